@@ -1,0 +1,3 @@
+//! An RTM emulator.
+
+fn main() {}

@@ -1,0 +1,1 @@
+//! Intel RTM on stable Rust.

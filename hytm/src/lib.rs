@@ -1,0 +1,3 @@
+//! Composable memory transactions.
+
+pub mod collections;

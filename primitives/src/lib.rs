@@ -1,0 +1,1 @@
+//! Classic primitives beside their transactional twins.
