@@ -1,0 +1,1 @@
+//! Sections that nobody waits to enter.

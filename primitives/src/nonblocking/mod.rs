@@ -1,0 +1,1 @@
+//! Non-blocking counters, stacks and queues.

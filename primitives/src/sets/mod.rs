@@ -1,0 +1,1 @@
+//! Sets kept as sorted lists.

@@ -1,0 +1,71 @@
+//! The one place that swaps `std` for `loom`, so that model checks run the shipped code.
+
+#[cfg(hytm_loom)]
+use loom as backend;
+#[cfg(not(hytm_loom))]
+use std as backend;
+
+pub(crate) use backend::sync::atomic::{
+    AtomicBool, AtomicIsize, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering, fence,
+};
+pub(crate) use backend::sync::{Arc, Condvar, Mutex, MutexGuard};
+pub(crate) use backend::{thread, thread_local};
+
+#[cfg(hytm_loom)]
+pub(crate) use loom::cell::UnsafeCell;
+
+/// `std`'s cell with loom's interface, which shows the checker where each access ends.
+#[cfg(not(hytm_loom))]
+#[derive(Debug, Default)]
+pub(crate) struct UnsafeCell<T>(std::cell::UnsafeCell<T>);
+
+#[cfg(not(hytm_loom))]
+impl<T> UnsafeCell<T> {
+    pub(crate) const fn new(value: T) -> Self {
+        Self(std::cell::UnsafeCell::new(value))
+    }
+
+    pub(crate) fn into_inner(self) -> T {
+        self.0.into_inner()
+    }
+
+    pub(crate) fn with<R>(&self, read: impl FnOnce(*const T) -> R) -> R {
+        read(self.0.get())
+    }
+
+    pub(crate) fn with_mut<R>(&self, write: impl FnOnce(*mut T) -> R) -> R {
+        write(self.0.get())
+    }
+}
+
+/// Paces one busy wait: spins at first, then gives the core away, because the thread that is being
+/// waited for may need it.
+#[derive(Debug, Default)]
+pub(crate) struct SpinWait {
+    spins: u32,
+}
+
+impl SpinWait {
+    /// Roughly the cost of a context switch. Loom must be told of every wait.
+    const SPINS_BEFORE_YIELDING: u32 = if cfg!(hytm_loom) { 0 } else { 128 };
+
+    pub(crate) fn new() -> Self {
+        Self::default()
+    }
+
+    /// Passes the time between two looks at a condition.
+    pub(crate) fn spin(&mut self) {
+        self.spin_for(1);
+    }
+
+    /// Passes `pauses` times as long as [`spin`](Self::spin), yielding at most once.
+    pub(crate) fn spin_for(&mut self, pauses: u32) {
+        if !cfg!(hytm_loom) {
+            (0..pauses).for_each(|_| std::hint::spin_loop());
+        }
+        self.spins = self.spins.saturating_add(pauses.max(1));
+        if self.spins > Self::SPINS_BEFORE_YIELDING {
+            thread::yield_now();
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! Signals, semaphores, monitors and bounded buffers.

@@ -1,0 +1,2 @@
+//! Model checks of the shipped code. They need `--cfg hytm_loom --cfg crossbeam_loom`.
+#![cfg(hytm_loom)]

@@ -1,0 +1,2 @@
+//! One suite per family, run on real threads over both forms of every member.
+#![cfg(not(hytm_loom))]
