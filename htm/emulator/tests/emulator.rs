@@ -176,13 +176,13 @@ fn threads_come_and_go() {
 
 #[test]
 fn a_correct_elided_lock_passes() {
-    scenario("--abort-rate 0.3 --expect commits,explicit", "elision").exits(0);
+    scenario("--abort-rate 0.5 --interleave 100 --expect commits,explicit", "elision").exits(0);
 }
 
 #[test]
 fn an_elided_lock_that_ignores_its_word_is_caught() {
     for seed in 1..=3 {
-        let options = format!("--abort-rate 0.3 --seed {seed}");
+        let options = format!("--abort-rate 0.5 --interleave 100 --seed {seed}");
         scenario(&options, "elision-unchecked")
             .exits(101)
             .says("lost updates");
