@@ -176,7 +176,11 @@ fn threads_come_and_go() {
 
 #[test]
 fn a_correct_elided_lock_passes() {
-    scenario("--abort-rate 0.5 --interleave 100 --expect commits,explicit", "elision").exits(0);
+    scenario(
+        "--abort-rate 0.5 --interleave 100 --expect commits,explicit",
+        "elision",
+    )
+    .exits(0);
 }
 
 #[test]
