@@ -41,3 +41,13 @@ pub fn property(cases: u64, size: usize, claim: impl Testable) {
         .tests(cases)
         .quickcheck(claim);
 }
+
+/// Whether this process runs under the RTM emulator.
+pub fn is_emulated() -> bool {
+    env::var_os("HYTM_EMULATED").is_some()
+}
+
+/// `native`, or `emulated` where each transaction takes milliseconds.
+pub fn scaled<T>(native: T, emulated: T) -> T {
+    if is_emulated() || cfg!(miri) { emulated } else { native }
+}

@@ -1,0 +1,338 @@
+//! One run of a closure: its snapshot, and the reads and writes that keep to it.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use crate::cell::CellRef;
+use crate::commit;
+use crate::descriptor::{Descriptor, Plan, WriteEntry};
+use crate::hooks::Hooks;
+use crate::log::{OVERSIZED, ReadLog, Scratch, SharedBuffer, Write, WriteLog};
+use crate::orec::{self, Author, Snapshot};
+use crate::priority::Turn;
+use crate::reclaim::{DropFn, Garbage};
+use crate::result::{StmError, StmResult};
+use crate::world::world;
+
+/// Up to this many writes are put in address order by counting, which mispredicts no branch.
+const LONGEST_COUNTED: usize = 6;
+/// Oversized logs are given back after this many attempts in a row that did not need them.
+const SHRINK_AFTER: u32 = 256;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Mode {
+    Logged,
+    /// Logged, and marking each cell so that other commits leave it alone.
+    Prioritized(Turn),
+    /// Read-only without a log, so it can neither move its snapshot nor sleep.
+    Unlogged,
+    /// Inside a section that the dispatcher keeps atomic, so it needs no snapshot and no log.
+    Isolated,
+}
+
+/// Public only because the sealed part of `Reader` mentions it.
+pub struct Attempt {
+    /// What the inlined paths admit: the snapshot in `Logged` mode, and otherwise nothing.
+    gate: Snapshot,
+    pub(crate) snapshot: Snapshot,
+    pub(crate) reads: ReadLog,
+    pub(crate) writes: WriteLog,
+    pub(crate) mode: Mode,
+    /// An access failed. Whatever the closure makes of the error, this attempt cannot commit.
+    pub(crate) doomed: bool,
+    /// Something beyond scalar log entries is left, so `tidy` must run before the next attempt.
+    pub(crate) untidy: bool,
+    author: Author,
+    published: SharedBuffer<WriteEntry>,
+    pub(crate) scratch: Scratch,
+    pub(crate) hooks: Hooks,
+    small_attempts: u32,
+}
+
+// SAFETY: it is sent only at thread exit, to be freed. Its cell pointers are not followed then,
+// and it has no hooks between attempts.
+unsafe impl Send for Attempt {}
+
+impl Attempt {
+    pub(crate) fn new() -> Self {
+        Self {
+            gate: Snapshot::CLOSED,
+            snapshot: Snapshot::CLOSED,
+            reads: ReadLog::new(),
+            writes: WriteLog::new(),
+            mode: Mode::Logged,
+            doomed: false,
+            untidy: false,
+            author: Author::ANONYMOUS,
+            published: SharedBuffer::new(),
+            scratch: Scratch::default(),
+            hooks: Hooks::default(),
+            small_attempts: 0,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn begin(&mut self, mode: Mode, author: Author) {
+        self.reads.clear();
+        self.writes.clear();
+        self.mode = mode;
+        self.doomed = false;
+        self.author = author;
+        // A section that read the clock now would abort whenever anyone advanced it.
+        let snapshot = match mode {
+            Mode::Isolated => Snapshot::CLOSED,
+            _ => Snapshot::at(world().hot.clock.now(), author),
+        };
+        self.snapshot = snapshot;
+        self.gate = if mode == Mode::Logged {
+            snapshot
+        } else {
+            Snapshot::CLOSED
+        };
+    }
+
+    #[inline]
+    pub(crate) fn read(&mut self, cell: CellRef) -> StmResult<u64> {
+        match self.read_quickly(cell) {
+            Some((_, word)) => Ok(word),
+            None => self.read_slowly(cell),
+        }
+    }
+
+    /// The stamp and value of a cell that this attempt has not written, if nothing is unusual.
+    #[inline]
+    pub(crate) fn read_quickly(&mut self, cell: CellRef) -> Option<(u64, u64)> {
+        if self.writes.may_hold(cell) {
+            return None;
+        }
+        cell.read(self.gate).filter(|_| self.reads.try_push(cell))
+    }
+
+    /// For callers whose own fast path has failed.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn read_out_of_line(&mut self, cell: CellRef) -> StmResult<u64> {
+        self.read(cell)
+    }
+
+    #[cold]
+    pub(crate) fn read_slowly(&mut self, cell: CellRef) -> StmResult<u64> {
+        self.untidy = true;
+        if let Some(position) = self.writes.position(cell) {
+            return Ok(self.writes.entries()[position].new);
+        }
+        let (_, word) = self.open(cell)?;
+        if matches!(self.mode, Mode::Logged | Mode::Prioritized(_)) {
+            self.reads.push(cell);
+        }
+        Ok(word)
+    }
+
+    /// Takes charge of `new`, whatever the result.
+    #[inline]
+    pub(crate) fn write(
+        &mut self,
+        cell: CellRef,
+        new: u64,
+        destructor: Option<DropFn>,
+    ) -> StmResult<()> {
+        if !self.writes.may_hold(cell) {
+            if let Some((seen, old)) = cell.read(self.gate) {
+                self.log_first_write(Write {
+                    cell,
+                    seen,
+                    old,
+                    new,
+                    destructor,
+                });
+                return Ok(());
+            }
+        }
+        self.write_slowly(cell, new, destructor)
+    }
+
+    #[inline]
+    pub(crate) fn log_first_write(&mut self, write: Write) {
+        if write.destructor.is_some() || !self.writes.has_room() {
+            self.untidy = true;
+        }
+        self.writes.push(write);
+    }
+
+    #[cold]
+    pub(crate) fn write_slowly(
+        &mut self,
+        cell: CellRef,
+        new: u64,
+        destructor: Option<DropFn>,
+    ) -> StmResult<()> {
+        self.untidy = true;
+        if let Some(position) = self.writes.position(cell) {
+            self.writes.overwrite(position, new);
+            return Ok(());
+        }
+        let (seen, old) = self
+            .open(cell)
+            .inspect_err(|_| self.writes.reject(new, destructor))?;
+        self.writes.push(Write {
+            cell,
+            seen,
+            old,
+            new,
+            destructor,
+        });
+        Ok(())
+    }
+
+    /// The cell's committed stamp and value, consistent with everything read so far.
+    fn open(&mut self, cell: CellRef) -> StmResult<(u64, u64)> {
+        match self.mode {
+            Mode::Isolated => {
+                let (found, word) = cell.pair.load();
+                // Half of a software commit may be written back, so an owned value is unusable.
+                return if orec::is_token(found) {
+                    self.fail()
+                } else {
+                    Ok((found, word))
+                };
+            }
+            // An expired holder must not overwrite its successor's marks.
+            Mode::Prioritized(turn) if world().hot.priority.holder() == Some(turn) => {
+                // Pairs with `yields_to_priority`: it sees the mark, or we see its token below.
+                cell.mark.swap(turn.ticket(), SeqCst);
+            }
+            _ => {}
+        }
+        loop {
+            if let Some(found) = cell.read(self.snapshot) {
+                return Ok(found);
+            }
+            let found = cell.pair.orec();
+            if orec::is_token(found) {
+                commit::dislodge(cell, found);
+            } else if !self.snapshot.admits(found) && !self.extend_to(orec::time_of(found)) {
+                return self.fail();
+            }
+        }
+    }
+
+    fn fail<T>(&mut self) -> StmResult<T> {
+        self.doomed = true;
+        Err(StmError::Failure)
+    }
+
+    /// Moves the snapshot up to `time` if all that was read is unchanged.
+    fn extend_to(&mut self, time: u64) -> bool {
+        let now = world().hot.clock.advance_to(time);
+        if self.doomed || self.mode == Mode::Unlogged {
+            return false;
+        }
+        for cell in self.reads.cells() {
+            loop {
+                match cell.pair.orec() {
+                    found if self.snapshot.still_holds(found) => break,
+                    found if orec::is_token(found) => commit::dislodge(cell, found),
+                    _ => return false,
+                }
+            }
+        }
+        self.snapshot = Snapshot::at(now, self.author);
+        if self.mode == Mode::Logged {
+            self.gate = self.snapshot;
+        }
+        true
+    }
+
+    /// Lays out the writes in address order for the commit named `token`.
+    #[inline]
+    pub(crate) fn plan<'a>(
+        &'a mut self,
+        descriptor: &'a Descriptor,
+        token: u64,
+    ) -> Plan<'a, false> {
+        let count = self.writes.entries().len();
+        if count <= LONGEST_COUNTED && count <= self.published.len() {
+            let writes = self.writes.entries();
+            for write in writes {
+                let rank = writes
+                    .iter()
+                    .filter(|other| other.cell.address() < write.cell.address())
+                    .count();
+                self.published[rank].set(write);
+            }
+        } else {
+            self.publish_sorted();
+        }
+        Plan {
+            descriptor,
+            token,
+            snapshot: self.snapshot,
+            ticket: if let Mode::Prioritized(turn) = self.mode {
+                turn.ticket()
+            } else {
+                0
+            },
+            reads: self.reads.entries(),
+            writes: &self.published[..count],
+        }
+    }
+
+    #[inline(never)]
+    fn publish_sorted(&mut self) {
+        self.writes.sort_by_address();
+        let writes = self.writes.entries();
+        if writes.len() > self.published.len() {
+            self.published.replace(SharedBuffer::with_capacity(
+                writes.len().next_power_of_two(),
+            ));
+        }
+        for (entry, write) in self.published.iter().zip(writes) {
+            entry.set(write);
+        }
+    }
+
+    /// Reads and writes so far, as a measure of the work that a conflict throws away.
+    pub(crate) fn size(&self) -> usize {
+        self.reads.entries().len() + self.writes.entries().len()
+    }
+
+    /// Hands over all that the finished attempt owns, without running any user code. The hooks of
+    /// a committed attempt stay for the caller to take.
+    #[inline]
+    pub(crate) fn tidy(
+        &mut self,
+        committed: bool,
+        retire: &mut Vec<Garbage>,
+        discard: &mut Vec<Garbage>,
+    ) {
+        let size = self.size();
+        self.writes.tidy(committed, retire, discard);
+        self.hooks.tidy(committed, discard);
+        self.scratch.clear();
+        // Staying untidy keeps oversized logs under review at no cost to the usual case.
+        let largest = self
+            .reads
+            .capacity()
+            .max(self.writes.capacity())
+            .max(self.scratch.capacity());
+        self.untidy = largest > OVERSIZED;
+        if self.untidy {
+            self.review_capacity(size);
+        }
+    }
+
+    #[cold]
+    fn review_capacity(&mut self, used: usize) {
+        self.small_attempts = if used > OVERSIZED / 2 {
+            0
+        } else {
+            self.small_attempts + 1
+        };
+        if self.small_attempts == SHRINK_AFTER {
+            self.small_attempts = 0;
+            self.reads.shrink();
+            self.writes = WriteLog::new();
+            self.published.replace(SharedBuffer::new());
+            self.scratch = Scratch::default();
+        }
+    }
+}

@@ -1,0 +1,71 @@
+//! The seam at which `hytm` adds its hardware path. It is not part of the stable API.
+
+pub use crate::counters::{Counters, Event};
+pub use crate::run::{atomically, atomically_async, atomically_timeout, read_only, try_atomically};
+
+/// Why the engine gives up an isolated section.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Cancel {
+    /// A software commit owns a variable, or a transaction with priority has touched it.
+    Owned,
+    /// The closure retried, failed of its own accord, or panicked.
+    NeedsSoftware,
+}
+
+/// A point in a software commit, at which a test can stop the committing thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Step {
+    /// The descriptor is filled in.
+    Published,
+    /// The cell at this position in address order is owned.
+    Acquired(usize),
+    /// The clock has been read.
+    Stamped,
+    /// The reads have been checked.
+    Validated,
+    /// The outcome is fixed.
+    Decided,
+    /// The cell at this position is no longer owned.
+    Released(usize),
+    /// Helpers are shut out, and sleepers not yet woken.
+    Closed,
+}
+
+/// Chooses how each transaction runs. One value serves one call.
+///
+/// # Safety
+///
+/// From the moment `enter_section` returns true until `commit_section` or `cancel_section`, all
+/// that the thread does must appear to other threads as one sequentially consistent step. No
+/// method may unwind or run a transaction.
+pub unsafe trait Dispatch {
+    /// Opens an isolated section for the next attempt, or returns false to run it in software.
+    #[inline]
+    fn enter_section(&mut self, _counters: &Counters) -> bool {
+        false
+    }
+
+    /// Ends the section, keeping its effects.
+    fn commit_section(&mut self, _counters: &Counters) {}
+
+    /// Ends a section that has written no variable. It may roll back to `enter_section`.
+    fn cancel_section(&mut self, _why: Cancel) {}
+
+    /// A software attempt has committed.
+    #[inline]
+    fn committed_in_software(&mut self, _counters: &Counters) {}
+
+    /// This thread's commit has got as far as `step`.
+    #[inline]
+    fn reached(&mut self, _step: Step) {}
+
+    /// The conflicts after which even a short transaction takes priority.
+    const CONFLICTS_BEFORE_PRIORITY: u32 = 10;
+}
+
+/// Runs everything in software, and counts no commits.
+#[derive(Clone, Copy, Debug)]
+pub struct Software;
+
+// SAFETY: it never opens a section.
+unsafe impl Dispatch for Software {}

@@ -1,0 +1,180 @@
+//! One thread's queue of garbage that other threads may still be reading.
+//!
+//! Items are numbered as they arrive. *Sealing* starts a grace period for all so far, at whose
+//! end they are *ripe*. Any thread can serve any bin, so an idle or finished thread holds nothing
+//! back. Except in `flush`, the lock is only ever tried, so a stopped holder blocks nobody.
+
+use std::collections::VecDeque;
+use std::sync::PoisonError;
+use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use std::time::Duration;
+
+use super::Garbage;
+use crate::local::Local;
+use crate::sync::{self, AtomicU64, Mutex};
+use crate::world::world;
+
+const LARGEST_BATCH: u64 = if sync::CHECKING { 1 } else { 128 };
+/// Batches are sized to fill in about this long. Values that are slow to make tend to be large,
+/// and so few of them wait; small ones share the cost of a seal.
+const BATCH_TIME: Duration = Duration::from_micros(200);
+/// A longer queue means that some thread is descheduled while pinned.
+const BACKLOG: usize = 4096;
+
+struct Queue {
+    items: VecDeque<Garbage>,
+    /// The number of the item at the front.
+    front: u64,
+    sealed: u64,
+    sealed_at: Duration,
+    batch: u64,
+    /// What `end` was when another thread last came by.
+    end_at_visit: u64,
+}
+
+impl Queue {
+    fn end(&self) -> u64 {
+        self.front + self.items.len() as u64
+    }
+
+    #[inline]
+    fn take_into(&mut self, count: u64, due: &mut Vec<Garbage>) {
+        for _ in 0..count {
+            due.extend(self.items.pop_front());
+        }
+        self.front += count;
+    }
+
+    #[cold]
+    fn end_batch(&mut self) -> u64 {
+        let now = world().uptime();
+        let is_quick = now.saturating_sub(self.sealed_at) < BATCH_TIME;
+        self.batch = (if is_quick {
+            self.batch * 2
+        } else {
+            self.batch / 2
+        })
+        .clamp(1, LARGEST_BATCH);
+        self.sealed_at = now;
+        self.sealed = self.end();
+        if self.items.capacity() > BACKLOG.max(8 * self.items.len()) {
+            self.items.shrink_to(2 * self.items.len());
+        }
+        self.sealed
+    }
+}
+
+pub(crate) struct Bin {
+    queue: Mutex<Queue>,
+    /// Items numbered below this are ripe.
+    ripe: AtomicU64,
+    /// Odd while the slot's thread holds garbage from any bin that it has yet to drop.
+    pub(super) shift: AtomicU64,
+}
+
+impl Bin {
+    pub(crate) fn new() -> Self {
+        let queue = Queue {
+            items: VecDeque::new(),
+            front: 0,
+            sealed: 0,
+            sealed_at: Duration::ZERO,
+            batch: 1,
+            end_at_visit: 0,
+        };
+        Self {
+            queue: Mutex::new(queue),
+            ripe: AtomicU64::new(0),
+            shift: AtomicU64::new(0),
+        }
+    }
+
+    /// Takes in `retired`, unless the bin is busy, and moves ripe items to `due`. Returns whether
+    /// that completed a batch.
+    #[inline]
+    pub(super) fn exchange(
+        &'static self,
+        retired: &mut Vec<Garbage>,
+        due: Option<&mut Vec<Garbage>>,
+        local: &Local,
+    ) -> bool {
+        let Ok(mut queue) = self.queue.try_lock() else {
+            return false;
+        };
+        let arrivals = retired.len() as u64;
+        while let Some(item) = retired.pop() {
+            queue.items.push_back(item);
+        }
+        if let Some(due) = due {
+            // Freeing at the pace of allocating keeps within the allocator's thread cache.
+            let ripe = self.ripe_count(&queue);
+            let surplus = ripe.saturating_sub(2 * queue.batch);
+            queue.take_into(ripe.min(arrivals.max(surplus)), due);
+        }
+        if queue.end() - queue.sealed < queue.batch {
+            return false;
+        }
+        let (end, waiting) = (queue.end_batch(), queue.items.len());
+        drop(queue);
+        self.seal(end, local);
+        if waiting > BACKLOG
+            && arrivals < LARGEST_BATCH
+            && self.ripe.load(Acquire) + (BACKLOG as u64) < end
+        {
+            sync::yield_now();
+        }
+        true
+    }
+
+    /// Serves another thread's bin if nothing has arrived in it since the last visit.
+    pub(super) fn visit(&'static self, due: &mut Vec<Garbage>, local: &Local) {
+        let Ok(mut queue) = self.queue.try_lock() else {
+            return;
+        };
+        let end = queue.end();
+        if std::mem::replace(&mut queue.end_at_visit, end) != end {
+            return;
+        }
+        let ripe = self.ripe_count(&queue);
+        queue.take_into(ripe, due);
+        if queue.items.is_empty() {
+            queue.items.shrink_to_fit();
+        } else if std::mem::replace(&mut queue.sealed, end) != end {
+            drop(queue);
+            self.seal(end, local);
+        }
+    }
+
+    /// Takes in `retired` without starting a grace period, unless the bin is busy.
+    pub(super) fn deposit(&self, retired: &mut Vec<Garbage>) {
+        if let Ok(mut queue) = self.queue.try_lock() {
+            queue.items.extend(retired.drain(..));
+        }
+    }
+
+    /// Waits for the lock, and removes everything, ripe or not.
+    pub(super) fn take_all(&self) -> VecDeque<Garbage> {
+        let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
+        queue.front = queue.end();
+        queue.sealed = queue.front;
+        std::mem::take(&mut queue.items)
+    }
+
+    #[inline]
+    fn ripe_count(&self, queue: &Queue) -> u64 {
+        // Pairs with the update in `seal`, which comes after every earlier reader's unpin.
+        self.ripe.load(Acquire).saturating_sub(queue.front)
+    }
+
+    #[cold]
+    fn seal(&'static self, end: u64, local: &Local) {
+        let guard = local.pin();
+        guard.defer(move || self.ripe.fetch_max(end, Release));
+        guard.flush();
+    }
+
+    pub(super) fn current_shift(&self) -> u64 {
+        // Pairs with `Shift::drop`: the destructors of a finished shift have run.
+        self.shift.load(SeqCst)
+    }
+}

@@ -1,0 +1,91 @@
+//! The shim's contents under loom.
+//!
+//! Loom weakens a `SeqCst` load to an acquire, which may return an old value. Here it becomes a
+//! read-modify-write that changes nothing: that returns the latest value and, unlike a fence,
+//! orders nothing else. Weakening such a load in the engine therefore shows up in the models.
+
+use std::ops::Deref;
+use std::sync::atomic::Ordering;
+use std::time::{Duration, Instant};
+
+pub(crate) use loom::sync::Mutex;
+pub(crate) use loom::sync::atomic::{AtomicBool, fence};
+pub(crate) use loom::thread::{Thread, current, yield_now};
+
+macro_rules! with_latest_loads {
+    ($name:ident $(<$generic:ident>)?, $value:ty) => {
+        #[derive(Debug)]
+        pub(crate) struct $name$(<$generic>)?(loom::sync::atomic::$name$(<$generic>)?);
+
+        impl$(<$generic>)? $name$(<$generic>)? {
+            pub(crate) fn new(value: $value) -> Self {
+                Self(loom::sync::atomic::$name::new(value))
+            }
+
+            pub(crate) fn load(&self, order: Ordering) -> $value {
+                if order != Ordering::SeqCst {
+                    return self.0.load(order);
+                }
+                let never_stored = (usize::MAX - 7) as $value;
+                let acquire = Ordering::Acquire;
+                let (Ok(latest) | Err(latest)) =
+                    self.0.compare_exchange(never_stored, never_stored, acquire, acquire);
+                latest
+            }
+        }
+
+        impl$(<$generic>)? Default for $name$(<$generic>)? {
+            fn default() -> Self {
+                Self(Default::default())
+            }
+        }
+
+        impl$(<$generic>)? Deref for $name$(<$generic>)? {
+            type Target = loom::sync::atomic::$name$(<$generic>)?;
+
+            fn deref(&self) -> &Self::Target {
+                &self.0
+            }
+        }
+    };
+}
+with_latest_loads!(AtomicU32, u32);
+with_latest_loads!(AtomicU64, u64);
+with_latest_loads!(AtomicPtr<T>, *mut T);
+
+/// Stands in for a cell's address: real ones differ between executions, and the steps must not.
+pub(crate) fn next_address() -> usize {
+    std::thread_local!(static LAST: std::cell::Cell<usize> = const { std::cell::Cell::new(0) });
+    LAST.set(LAST.get() + 16);
+    LAST.get()
+}
+
+pub(crate) fn spin(_count: u32) {}
+
+pub(crate) fn sleep(_duration: Duration) {
+    yield_now();
+}
+
+/// Never times out, so that a lost wake-up is a deadlock.
+pub(crate) fn park_timeout(_duration: Duration) {
+    loom::thread::park();
+}
+
+/// Time stands still, which keeps executions repeatable.
+pub(crate) fn elapsed(_since: Instant) -> Duration {
+    Duration::ZERO
+}
+
+macro_rules! per_thread {
+    (static $name:ident: $type:ty = $value:expr;) => {
+        loom::thread_local!(static $name: $type = $value);
+    };
+}
+pub(crate) use per_thread;
+
+macro_rules! repeated {
+    ($value:expr; $length:expr) => {
+        std::array::from_fn::<_, { $length }, _>(|_| $value)
+    };
+}
+pub(crate) use repeated;

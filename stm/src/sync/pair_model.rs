@@ -1,0 +1,78 @@
+//! Two words that can change together, under loom. `pair_x86.rs` documents the methods.
+//!
+//! Loom has no 128-bit atomic. One modelled word takes each step and carries its ordering, while
+//! the two halves sit beside it; loom switches threads only at the start of a step.
+
+use std::sync::Mutex;
+use std::sync::atomic::Ordering::{Acquire, SeqCst};
+
+use loom::sync::atomic::AtomicU64;
+
+pub(crate) struct Pair {
+    step: AtomicU64,
+    words: Mutex<(u64, u64)>,
+}
+
+impl Pair {
+    pub(crate) fn assert_supported() {}
+
+    pub(crate) fn new(orec: u64, value: u64) -> Self {
+        Self {
+            step: AtomicU64::new(0),
+            words: Mutex::new((orec, value)),
+        }
+    }
+
+    fn look(&self) -> (u64, u64) {
+        // A failing swap reads the latest store, as a `SeqCst` load does.
+        let _ = self.step.compare_exchange(1, 1, Acquire, Acquire);
+        *self.words.lock().unwrap()
+    }
+
+    fn change<R>(&self, edit: impl FnOnce(&mut (u64, u64)) -> R) -> R {
+        self.step.swap(0, SeqCst);
+        edit(&mut self.words.lock().unwrap())
+    }
+
+    pub(crate) fn orec(&self) -> u64 {
+        self.look().0
+    }
+
+    pub(crate) fn value(&self) -> u64 {
+        self.look().1
+    }
+
+    pub(crate) fn load(&self) -> (u64, u64) {
+        (self.orec(), self.value())
+    }
+
+    pub(crate) fn untorn(&self, loaded_orec: u64) -> bool {
+        self.orec() == loaded_orec
+    }
+
+    pub(crate) fn swap_orec(&self, expected: u64, new: u64) -> Result<u64, u64> {
+        self.change(|(orec, _)| {
+            if *orec == expected {
+                Ok(std::mem::replace(orec, new))
+            } else {
+                Err(*orec)
+            }
+        })
+    }
+
+    pub(crate) fn swap_both(&self, expected: (u64, u64), new: (u64, u64)) -> bool {
+        self.change(|words| {
+            let matches = *words == expected;
+            if matches {
+                *words = new;
+            }
+            matches
+        })
+    }
+
+    pub(crate) fn store_isolated(&self, orec: u64, value: u64) {
+        self.change(|words| *words = (orec, value));
+    }
+
+    pub(crate) fn expect_write(&self) {}
+}

@@ -1,0 +1,70 @@
+//! One-time initialization in which nobody waits. (`OnceLock` blocks, and loom cannot see it.)
+
+use std::marker::PhantomData;
+use std::ptr;
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::{AtomicPtr, const_fn};
+
+/// A box that racing threads may each make; the first one stored is kept.
+pub(crate) struct RaceBox<T> {
+    pointer: AtomicPtr<T>,
+    owns: PhantomData<T>,
+}
+
+impl<T: Send + Sync> RaceBox<T> {
+    const_fn! {
+        #[inline]
+        pub(crate) fn new() -> Self {
+            Self { pointer: AtomicPtr::new(ptr::null_mut()), owns: PhantomData }
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self) -> Option<&T> {
+        // SAFETY: a stored box lives as long as `self`. The load pairs with the swap below.
+        unsafe { self.pointer.load(SeqCst).as_ref() }
+    }
+
+    pub(crate) fn get_or_init(&self, make: impl FnOnce() -> T) -> &T {
+        if let Some(existing) = self.get() {
+            return existing;
+        }
+        let made = Box::into_raw(Box::new(make()));
+        match self
+            .pointer
+            .compare_exchange(ptr::null_mut(), made, SeqCst, SeqCst)
+        {
+            // SAFETY: `self` now owns the box.
+            Ok(_) => unsafe { &*made },
+            // SAFETY: nobody else saw the loser, and `self` owns the winner.
+            Err(winner) => unsafe {
+                drop(Box::from_raw(made));
+                &*winner
+            },
+        }
+    }
+}
+
+impl<T> RaceBox<T> {
+    /// # Safety
+    ///
+    /// No reference from `get` or `get_or_init` is in use, now or later.
+    #[inline]
+    pub(crate) unsafe fn take(&self) -> Option<Box<T>> {
+        let stored = self.pointer.load(SeqCst);
+        (!stored.is_null()).then(|| {
+            self.pointer.swap(ptr::null_mut(), SeqCst);
+            // SAFETY: it came from `Box::into_raw`, and the caller rules out other users.
+            unsafe { Box::from_raw(stored) }
+        })
+    }
+}
+
+impl<T> Drop for RaceBox<T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: every borrow of `self` has ended.
+        drop(unsafe { self.take() });
+    }
+}

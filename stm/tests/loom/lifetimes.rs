@@ -1,0 +1,85 @@
+//! Values are dropped once, and only after their last reader.
+
+use std::sync::atomic::AtomicIsize;
+use std::sync::atomic::Ordering::Relaxed;
+
+use hytm_stm::flush;
+use loom::cell::UnsafeCell;
+
+use super::*;
+
+/// Loom reports a race if a use and the drop are not ordered.
+struct Watched {
+    is_dropped: Arc<UnsafeCell<bool>>,
+    alive: Arc<AtomicIsize>,
+}
+
+// SAFETY: loom checks every access to the cell.
+unsafe impl Send for Watched {}
+// SAFETY: as above.
+unsafe impl Sync for Watched {}
+
+impl Watched {
+    fn new(alive: &Arc<AtomicIsize>) -> Self {
+        alive.fetch_add(1, Relaxed);
+        #[allow(clippy::arc_with_non_send_sync)]
+        Self {
+            is_dropped: Arc::new(UnsafeCell::new(false)),
+            alive: Arc::clone(alive),
+        }
+    }
+}
+
+impl Drop for Watched {
+    fn drop(&mut self) {
+        // SAFETY: loom checks the access.
+        self.is_dropped.with_mut(|flag| unsafe { *flag = true });
+        self.alive.fetch_sub(1, Relaxed);
+    }
+}
+
+#[test]
+fn a_replaced_value_outlasts_its_reader() {
+    check(2, || {
+        let alive = Arc::default();
+        let var = TVar::new(Watched::new(&alive));
+        let shared = var.clone();
+        let reader = loom::thread::spawn(move || {
+            atomically(|tx| {
+                let is_dropped = Arc::clone(&shared.read_ref(tx)?.is_dropped);
+                // SAFETY: loom checks the access.
+                assert!(
+                    !is_dropped.with(|flag| unsafe { *flag }),
+                    "used after its drop"
+                );
+                Ok(())
+            });
+        });
+        (0..3).for_each(|_| atomically(|tx| var.write(tx, Watched::new(&alive))));
+        reader.join().unwrap();
+        drop(var);
+        flush();
+        assert_eq!(alive.load(Relaxed), 0);
+    });
+}
+
+#[test]
+fn the_last_handle_may_go_while_a_write_is_being_committed() {
+    check(2, || {
+        let (alive, vars) = (Arc::default(), vars());
+        let var = TVar::new(Watched::new(&alive));
+        let (mut handle, made_with) = (Some(var.clone()), Arc::clone(&alive));
+        let writer = spawn(&vars, move |[a, ..]| {
+            atomically(|tx| {
+                handle
+                    .take()
+                    .map_or(Ok(()), |var| var.write(tx, Watched::new(&made_with)))?;
+                a.write(tx, 1)
+            });
+        });
+        drop(var);
+        writer.join().unwrap();
+        flush();
+        assert_eq!((alive.load(Relaxed), values(&vars)), (0, [1, 0, 0]));
+    });
+}

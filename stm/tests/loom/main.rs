@@ -1,0 +1,61 @@
+//! Model checks of the shipped engine. `docs/testing.md` gives the command.
+
+#![cfg(hytm_loom)]
+
+mod commits;
+mod lifetimes;
+mod sections;
+mod sleeping;
+
+use std::sync::Arc;
+
+use hytm_stm::{StmResult, TVar, Transaction, atomically};
+
+/// Explores every schedule with up to `preemptions` forced switches.
+fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound.get_or_insert(preemptions);
+    builder.max_branches = 20_000;
+    hytm_testkit::deadline(600, || builder.check(model));
+}
+
+type Vars = Arc<[TVar<u32>; 3]>;
+
+fn vars() -> Vars {
+    Arc::new([0, 0, 0].map(TVar::new))
+}
+
+fn spawn<R: 'static>(
+    vars: &Vars,
+    work: impl FnOnce(&[TVar<u32>; 3]) -> R + 'static,
+) -> loom::thread::JoinHandle<R> {
+    let vars = Arc::clone(vars);
+    loom::thread::spawn(move || work(&vars))
+}
+
+fn values(vars: &Vars) -> [u32; 3] {
+    vars.each_ref().map(TVar::read_atomic)
+}
+
+fn add_to_both(tx: &mut Transaction, a: &TVar<u32>, b: &TVar<u32>) -> StmResult<()> {
+    a.modify(tx, |n| n + 1)?;
+    b.modify(tx, |n| n + 1)
+}
+
+fn set(var: &TVar<u32>, value: u32) {
+    atomically(|tx| var.write(tx, value));
+}
+
+/// Fails from inside the attempt, so even one that is thrown away must not be torn.
+fn assert_equal(tx: &mut impl hytm_stm::Reader, a: &TVar<u32>, b: &TVar<u32>) -> StmResult<()> {
+    assert_eq!(a.read(tx)?, b.read(tx)?, "torn");
+    Ok(())
+}
+
+fn set_unless_other(tx: &mut Transaction, mine: &TVar<u32>, other: &TVar<u32>) -> StmResult<()> {
+    if other.read(tx)? == 0 {
+        mine.write(tx, 1)
+    } else {
+        Ok(())
+    }
+}
