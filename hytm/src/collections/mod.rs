@@ -1,1 +1,58 @@
-//! Transactional collections.
+//! Collections whose operations run inside transactions, and so compose with each other.
+//!
+//! | For | Use |
+//! | --- | --- |
+//! | Look-up by key | [`THashMap`], [`THashSet`] |
+//! | Ranges, first and last | [`TOrdMap`] |
+//! | Look-up by index | [`TVec`] |
+//! | Handing each item to one consumer | [`TQueue`], [`TPriorityQueue`], [`TMVar`] |
+//! | Handing each item to every consumer | [`TBroadcast`] |
+//! | Limiting concurrency | [`TSemaphore`] |
+//!
+//! ```
+//! use hytm::atomically;
+//! use hytm::collections::{THashMap, TQueue};
+//!
+//! let (jobs, owners) = (TQueue::from(["index"]), THashMap::new());
+//! // At every moment the job is either queued or owned.
+//! atomically(|tx| {
+//!     let job = jobs.pop(tx)?;
+//!     owners.insert(tx, job, "worker 1")
+//! });
+//! ```
+//!
+//! # What they have in common
+//!
+//! - Like a [`TVar`](crate::TVar), a collection is a handle: `clone` shares it.
+//! - Queries accept any [`Reader`](crate::Reader), so they work in [`read_only`](crate::read_only).
+//! - Items are `Clone`, because an attempt that is thrown away must leave the original in place.
+//!   `get_ref` and the iterators borrow instead.
+//! - Constructors, `FromIterator` and `Debug` work both inside and outside a transaction. `Debug`
+//!   shows committed contents, read piece by piece; for a consistent view, print `iter`.
+//! - Sleepers are served in no promised order: all that a commit concerns wake up and race.
+
+#![forbid(unsafe_code)]
+
+mod broadcast;
+mod hash_map;
+mod hash_set;
+mod items;
+mod length;
+mod mvar;
+mod ord_map;
+mod pages;
+mod priority_queue;
+mod queue;
+mod semaphore;
+mod vec;
+
+pub use self::broadcast::{TBroadcast, TSubscriber};
+pub use self::hash_map::THashMap;
+pub use self::hash_set::THashSet;
+pub use self::items::Items;
+pub use self::mvar::TMVar;
+pub use self::ord_map::TOrdMap;
+pub use self::priority_queue::TPriorityQueue;
+pub use self::queue::TQueue;
+pub use self::semaphore::TSemaphore;
+pub use self::vec::TVec;

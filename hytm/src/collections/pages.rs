@@ -1,0 +1,153 @@
+//! An immutable array of variables that is cheap to copy with one page more or less.
+
+use std::array;
+use std::ops::Index;
+use std::sync::Arc;
+
+use crate::TVar;
+
+const BITS: u32 = 6;
+
+/// The variables in a page, and the children of a directory.
+pub(super) const PAGE: usize = 1 << BITS;
+
+/// A radix tree of pages. Copies share their variables.
+///
+/// The levels above the pages are plain memory and small enough to stay in cache.
+pub(super) struct Pages<T> {
+    root: Directory<T>,
+    /// How far to shift an index to find its child of the root.
+    shift: u32,
+    len: usize,
+}
+
+type Directory<T> = Arc<[Node<T>]>;
+
+enum Node<T> {
+    Page(Arc<[TVar<T>; PAGE]>),
+    Directory(Directory<T>),
+}
+
+impl<T: Send + Sync + 'static> Pages<T> {
+    /// Holds `values`, followed by defaults up to the end of the last page.
+    pub(super) fn new(values: Vec<T>) -> Self
+    where
+        T: Default,
+    {
+        let mut pages = Self {
+            root: Arc::new([]),
+            shift: BITS,
+            len: 0,
+        };
+        let mut values = values.into_iter();
+        while values.len() > 0 {
+            pages = pages.with_page(|_| values.next().unwrap_or_default());
+        }
+        pages
+    }
+
+    /// The number of variables: a multiple of [`PAGE`].
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(super) fn get(&self, index: usize) -> Option<&TVar<T>> {
+        (index < self.len).then(|| &self[index])
+    }
+
+    pub(super) fn iter(&self) -> impl Iterator<Item = &TVar<T>> {
+        (0..self.len).step_by(PAGE).flat_map(|at| self.page(at))
+    }
+
+    /// A copy with one more page, filled by offset.
+    pub(super) fn with_page(&self, mut fill: impl FnMut(usize) -> T) -> Self {
+        let page = Node::Page(Arc::new(array::from_fn(|offset| TVar::new(fill(offset)))));
+        let (root, shift) = if self.len >> self.shift == PAGE {
+            let taller: Directory<T> = Arc::new([Node::Directory(self.root.clone())]);
+            (taller, self.shift + BITS)
+        } else {
+            (self.root.clone(), self.shift)
+        };
+        Self {
+            root: append(&root, shift, self.len, page),
+            shift,
+            len: self.len + PAGE,
+        }
+    }
+
+    /// A copy of the first `pages` pages.
+    pub(super) fn truncated(&self, pages: usize) -> Self {
+        let len = pages * PAGE;
+        let (mut root, mut shift) = (prefix(&self.root, self.shift, len), self.shift);
+        while let [Node::Directory(only)] = &*root {
+            (root, shift) = (only.clone(), shift - BITS);
+        }
+        if len == 0 {
+            shift = BITS;
+        }
+        Self { root, shift, len }
+    }
+}
+
+impl<T> Pages<T> {
+    #[inline]
+    fn page(&self, index: usize) -> &[TVar<T>; PAGE] {
+        let (mut directory, mut shift) = (&self.root, self.shift);
+        loop {
+            match &directory[(index >> shift) % PAGE] {
+                Node::Page(page) => return page,
+                Node::Directory(below) => (directory, shift) = (below, shift - BITS),
+            }
+        }
+    }
+}
+
+/// Adds the page that starts at `index`, copying only the directories above it.
+fn append<T>(directory: &[Node<T>], shift: u32, index: usize, page: Node<T>) -> Directory<T> {
+    let (full, rest) = directory.split_at((index >> shift) % PAGE);
+    let last = match rest {
+        _ if shift == BITS => page,
+        [Node::Directory(below)] => Node::Directory(append(below, shift - BITS, index, page)),
+        _ => Node::Directory(append(&[], shift - BITS, index, page)),
+    };
+    full.iter().cloned().chain([last]).collect()
+}
+
+/// Keeps the first `len` variables below `directory`.
+fn prefix<T>(directory: &[Node<T>], shift: u32, len: usize) -> Directory<T> {
+    let (full, rest) = directory.split_at(len >> shift);
+    let last = match (rest, len % (1 << shift)) {
+        ([Node::Directory(below), ..], left @ 1..) => Some(prefix(below, shift - BITS, left)),
+        _ => None,
+    };
+    let last = last.map(Node::Directory);
+    full.iter().cloned().chain(last).collect()
+}
+
+impl<T> Index<usize> for Pages<T> {
+    type Output = TVar<T>;
+
+    #[inline]
+    fn index(&self, index: usize) -> &TVar<T> {
+        debug_assert!(index < self.len);
+        &self.page(index)[index % PAGE]
+    }
+}
+
+impl<T> Clone for Pages<T> {
+    fn clone(&self) -> Self {
+        Self {
+            root: self.root.clone(),
+            ..*self
+        }
+    }
+}
+
+impl<T> Clone for Node<T> {
+    fn clone(&self) -> Self {
+        match self {
+            Self::Page(page) => Self::Page(page.clone()),
+            Self::Directory(directory) => Self::Directory(directory.clone()),
+        }
+    }
+}
