@@ -69,3 +69,76 @@ impl SpinWait {
         }
     }
 }
+
+/// Locks `mutex` even if a holder panicked: every lock in this crate is released by a panic, and
+/// none is poisoned.
+pub(crate) fn lock_unpoisoned<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex
+        .lock()
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+/// [`Condvar::wait`], ignoring poison like [`lock_unpoisoned`].
+pub(crate) fn wait_unpoisoned<'a, T>(on: &Condvar, guard: MutexGuard<'a, T>) -> MutexGuard<'a, T> {
+    on.wait(guard)
+        .unwrap_or_else(std::sync::PoisonError::into_inner)
+}
+
+#[cfg(not(hytm_loom))]
+pub(crate) use portable_atomic::AtomicU128;
+
+/// Loom has no 128-bit atomic. This one numbers the values it meets and keeps the number in a loom
+/// atomic, so that orderings are still checked, as they would not be behind a lock.
+#[cfg(hytm_loom)]
+#[derive(Debug)]
+pub(crate) struct AtomicU128 {
+    number: AtomicUsize,
+    values: std::sync::Mutex<Vec<u128>>,
+}
+
+#[cfg(hytm_loom)]
+impl AtomicU128 {
+    pub(crate) fn new(value: u128) -> Self {
+        Self {
+            number: AtomicUsize::new(0),
+            values: vec![value].into(),
+        }
+    }
+
+    pub(crate) fn load(&self, order: Ordering) -> u128 {
+        self.value_of(self.number.load(order))
+    }
+
+    pub(crate) fn compare_exchange(
+        &self,
+        current: u128,
+        new: u128,
+        success: Ordering,
+        failure: Ordering,
+    ) -> Result<u128, u128> {
+        self.number
+            .compare_exchange(
+                self.number_of(current),
+                self.number_of(new),
+                success,
+                failure,
+            )
+            .map(|number| self.value_of(number))
+            .map_err(|number| self.value_of(number))
+    }
+
+    fn value_of(&self, number: usize) -> u128 {
+        self.values.lock().unwrap()[number]
+    }
+
+    fn number_of(&self, value: u128) -> usize {
+        let mut values = self.values.lock().unwrap();
+        values
+            .iter()
+            .position(|&known| known == value)
+            .unwrap_or_else(|| {
+                values.push(value);
+                values.len() - 1
+            })
+    }
+}

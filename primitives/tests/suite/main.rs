@@ -1,2 +1,4 @@
 //! One suite per family, run on real threads over both forms of every member.
 #![cfg(not(hytm_loom))]
+
+mod structures;
