@@ -75,15 +75,12 @@ impl<T: Send + Sync + 'static> Pages<T> {
         }
     }
 
-    /// A copy of the first `pages` pages.
+    /// A copy of the first `pages` pages: at least one, and fewer than all.
     pub(super) fn truncated(&self, pages: usize) -> Self {
         let len = pages * PAGE;
         let (mut root, mut shift) = (prefix(&self.root, self.shift, len), self.shift);
         while let [Node::Directory(only)] = &*root {
             (root, shift) = (only.clone(), shift - BITS);
-        }
-        if len == 0 {
-            shift = BITS;
         }
         Self { root, shift, len }
     }

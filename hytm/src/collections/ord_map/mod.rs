@@ -117,7 +117,7 @@ where
 
     /// Sets the value for `key` and returns the previous one. A key already present is kept.
     pub fn insert(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<Option<V>> {
-        let path = Path::find(tx, &self.root, |keys| child_for(keys, &key))?;
+        let mut path = Path::find(tx, &self.root, |keys| child_for(keys, &key))?;
         match position(path.keys, &key) {
             Ok(at) => path.values[at].replace(tx, value).map(Some),
             Err(at) => {
@@ -352,7 +352,7 @@ where
         child: impl Fn(&[K]) -> usize,
         entry: impl FnOnce(&[K]) -> Option<usize>,
     ) -> StmResult<Option<(K, V)>> {
-        let path = Path::find(tx, &self.root, child)?;
+        let mut path = Path::find(tx, &self.root, child)?;
         let Some(at) = entry(path.keys) else {
             return Ok(None);
         };

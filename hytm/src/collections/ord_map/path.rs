@@ -62,7 +62,13 @@ impl<'a, K: Clone + Send + Sync + 'static, V: Send + Sync + 'static> Path<'a, K,
         }
     }
 
-    pub(super) fn insert(self, tx: &mut Transaction, at: usize, key: K, value: V) -> StmResult<()> {
+    pub(super) fn insert(
+        &mut self,
+        tx: &mut Transaction,
+        at: usize,
+        key: K,
+        value: V,
+    ) -> StmResult<()> {
         let leaf = Node {
             keys: with(self.keys, at, key),
             links: Links::Values(with(self.values, at, TVar::new(value))),
@@ -70,7 +76,7 @@ impl<'a, K: Clone + Send + Sync + 'static, V: Send + Sync + 'static> Path<'a, K,
         self.store(tx, leaf, None)
     }
 
-    pub(super) fn remove(self, tx: &mut Transaction, at: usize) -> StmResult<()> {
+    pub(super) fn remove(&mut self, tx: &mut Transaction, at: usize) -> StmResult<()> {
         let leaf = Node {
             keys: without(self.keys, at),
             links: Links::Values(without(self.values, at)),
@@ -90,7 +96,7 @@ impl<'a, K: Clone + Send + Sync + 'static, V: Send + Sync + 'static> Path<'a, K,
 
     #[inline]
     fn store(
-        self,
+        &mut self,
         tx: &mut Transaction,
         leaf: Node<K, V>,
         relabel: Option<Relabel<K>>,
@@ -102,8 +108,9 @@ impl<'a, K: Clone + Send + Sync + 'static, V: Send + Sync + 'static> Path<'a, K,
         }
     }
 
+    #[cold]
     fn rebalance(
-        mut self,
+        &mut self,
         tx: &mut Transaction,
         mut node: Node<K, V>,
         mut relabel: Option<Relabel<K>>,

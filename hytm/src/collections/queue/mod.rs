@@ -1,12 +1,13 @@
 //! The first-in, first-out queue's operations.
 
-mod storage;
+mod batch;
 mod tally;
 
 use std::fmt::{self, Debug};
+use std::iter;
 use std::sync::Arc;
 
-use self::storage::{BATCH, Batch, Item, Link, Staged, offset};
+use self::batch::{BATCH, Batch, Link, offset};
 use self::tally::Tally;
 use super::Items;
 use crate::{Reader, StmResult, TVar, Transaction, guard, unwrap_or_retry};
@@ -35,12 +36,12 @@ pub struct TQueue<T> {
 
 struct Shared<T> {
     bound: Option<Bound>,
-    /// Where the next complete batch goes.
+    /// The batch that the next push belongs to.
     back: TVar<Link<T>>,
-    pushes: Tally<Option<Staged<T>>>,
+    pushes: Tally<BATCH>,
     /// The batch that the next pop belongs to.
     front: TVar<Link<T>>,
-    pops: Tally<u64>,
+    pops: Tally<POP_MARKS>,
 }
 
 struct Bound {
@@ -77,26 +78,15 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     }
 
     fn build(bound: Option<Bound>, values: impl IntoIterator<Item = T>) -> Self {
-        let items: Vec<_> = values.into_iter().map(Item::new).collect();
-        let last = Link::new(None);
-        let back = TVar::new(last.clone());
-        let first = items.chunks_exact(BATCH).rfold(last, |next, items| {
-            let items = items.to_vec();
-            Link::new(Some(Batch { items, next }))
-        });
-        let pushed = items.len() as u64;
-        let mut ring = vec![None; BATCH];
-        for (number, item) in items.into_iter().enumerate().rev().take(BATCH) {
-            let count = number as u64 + 1;
-            ring[number % BATCH] = Some(Staged { count, item });
-        }
-        let pop_marks = if bound.is_some() { POP_MARKS } else { 1 };
+        let values = Vec::from_iter(values);
+        let pushed = values.len() as u64;
+        let (first, last) = Batch::list(values);
         let shared = Shared {
             bound,
-            back,
-            pushes: Tally::new(ring, pushed),
+            back: TVar::new(last),
+            pushes: Tally::new(pushed),
+            pops: Tally::new(0),
             front: TVar::new(first),
-            pops: Tally::new(vec![0; pop_marks], 0),
         };
         Self {
             shared: Arc::new(shared),
@@ -116,9 +106,8 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
 
     /// Whether [`pop`](Self::pop) would wait.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
-        let number = self.shared.pops.count(tx)?;
-        let batch = self.shared.front.read_ref(tx)?.read_ref(tx)?;
-        Ok(self.item(tx, batch, number)?.is_none())
+        let (batch, number) = self.front(tx)?;
+        Ok(!self.is_pushed(tx, batch, number)?)
     }
 
     /// Whether [`push`](Self::push) would wait.
@@ -143,13 +132,8 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
         if !self.claim_room(tx, number)? {
             return Ok(Err(value));
         }
-        let item = Item::new(value);
-        if offset(number) == BATCH - 1 {
-            self.complete_batch(tx, item.clone())?;
-        }
-        let count = number + 1;
-        let staged = Some(Staged { count, item });
-        self.shared.pushes.record(tx, number, staged).map(Ok)
+        Batch::push(tx, &self.shared.back, offset(number), value)?;
+        self.shared.pushes.record(tx, number).map(Ok)
     }
 
     /// Pushes each of `values`, and retries until there is room for them all.
@@ -184,17 +168,15 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     /// Removes the item at the front, if there is one.
     #[inline]
     pub fn try_pop(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
-        let Shared { front, pops, .. } = &*self.shared;
-        let number = pops.count(tx)?;
-        let batch = front.read_ref(tx)?.read_ref(tx)?;
-        let Some(item) = self.item(tx, batch, number)? else {
+        let (batch, number) = self.front(tx)?;
+        if !self.is_pushed(tx, batch, number)? {
             return Ok(None);
-        };
-        let value = item.take(tx)?;
-        if let Some(finished) = batch.as_ref().filter(|_| offset(number) == BATCH - 1) {
-            front.write(tx, finished.next.clone())?;
         }
-        pops.record(tx, number, number + 1)?;
+        let value = batch.take(tx, offset(number))?;
+        if let Some(next) = batch.next.as_ref().filter(|_| offset(number) == BATCH - 1) {
+            self.shared.front.write(tx, next.clone())?;
+        }
+        self.shared.pops.record(tx, number)?;
         Ok(value)
     }
 
@@ -205,12 +187,11 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
 
     /// A clone of the item at the front, if there is one.
     pub fn try_peek(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
-        let number = self.shared.pops.count(tx)?;
-        let batch = self.shared.front.read_ref(tx)?.read_ref(tx)?;
-        match self.item(tx, batch, number)? {
-            Some(item) => Ok(item.get(tx)?.cloned()),
-            None => Ok(None),
+        let (batch, number) = self.front(tx)?;
+        if !self.is_pushed(tx, batch, number)? {
+            return Ok(None);
         }
+        Ok(batch.get(tx, offset(number))?.cloned())
     }
 
     /// Removes every item and returns them, front first. Never waits.
@@ -225,31 +206,27 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     /// Every item, front first.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
         let mut values = Vec::new();
-        let mut number = self.shared.pops.count(tx)?;
-        let mut batch = self.shared.front.read_ref(tx)?.read_ref(tx)?;
-        while let Some(item) = self.item(tx, batch, number)? {
-            values.extend(item.get(tx)?);
-            number += 1;
-            if let Some(finished) = batch.as_ref().filter(|_| offset(number) == 0) {
-                batch = finished.next.read_ref(tx)?;
+        let (mut batch, first) = self.front(tx)?;
+        for number in first..self.shared.pushes.count(tx)? {
+            values.extend(batch.get(tx, offset(number))?);
+            if let Some(next) = batch.next.as_ref().filter(|_| offset(number) == BATCH - 1) {
+                batch = next.read_ref(tx)?;
             }
         }
         Ok(Items::new(values))
     }
 
-    /// Item number `number`, if it has been pushed. `batch` is the one it belongs to.
+    /// The batch and the number of the next item to pop.
     #[inline]
-    fn item<'a>(
-        &'a self,
-        tx: &mut (impl Reader + 'a),
-        batch: &'a Option<Batch<T>>,
-        number: u64,
-    ) -> StmResult<Option<&'a Item<T>>> {
-        if let Some(batch) = batch {
-            return Ok(Some(&batch.items[offset(number)]));
-        }
-        let staged = self.shared.pushes.mark(number).read_ref(tx)?.as_ref();
-        Ok(staged.filter(|it| it.count > number).map(|it| &it.item))
+    fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<(&'a Batch<T>, u64)> {
+        let batch = self.shared.front.read_ref(tx)?.read_ref(tx)?;
+        Ok((batch, self.shared.pops.count(tx)?))
+    }
+
+    /// Reads nothing that producers write, unless `batch` is still filling.
+    #[inline]
+    fn is_pushed(&self, tx: &mut impl Reader, batch: &Batch<T>, number: u64) -> StmResult<bool> {
+        Ok(batch.next.is_some() || self.shared.pushes.count_near(tx, number)? > number)
     }
 
     /// Whether push number `number` fits.
@@ -271,19 +248,7 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     /// A safe value for `room_until`, from the one pop that push number `number` depends on.
     fn find_room(&self, tx: &mut impl Reader, bound: &Bound, number: u64) -> StmResult<u64> {
         let capacity = bound.capacity as u64;
-        Ok(self.shared.pops.mark(number - capacity).read(tx)? + capacity)
-    }
-
-    fn complete_batch(&self, tx: &mut Transaction, last: Item<T>) -> StmResult<()> {
-        let Shared { back, pushes, .. } = &*self.shared;
-        let mut items = Vec::with_capacity(BATCH);
-        for staged in &pushes.marks()[..BATCH - 1] {
-            items.extend(staged.read(tx)?.map(|staged| staged.item));
-        }
-        items.push(last);
-        let (link, next) = (back.read_ref(tx)?, Link::new(None));
-        back.write(tx, next.clone())?;
-        link.write(tx, Some(Batch { items, next }))
+        Ok(self.shared.pops.count_near(tx, number - capacity)? + capacity)
     }
 }
 
@@ -319,24 +284,12 @@ impl<T: Clone + Send + Sync + 'static, const N: usize> From<[T; N]> for TQueue<T
 impl<T: Clone + Debug + Send + Sync + 'static> Debug for TQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let shared = &*self.shared;
-        let popped = shared.pops.marks().iter().map(TVar::read_atomic).max();
-        let popped = popped.unwrap_or(0);
-        let ring = shared.pushes.marks().iter().filter_map(TVar::read_atomic);
-        let ring: Vec<_> = ring.collect();
-        let pushed = ring.iter().map(|staged| staged.count).max().unwrap_or(0);
-
-        let (mut items, mut link) = (Vec::new(), shared.front.read_atomic());
-        for _ in popped / BATCH as u64..pushed / BATCH as u64 {
-            let Some(batch) = link.read_atomic() else {
-                break;
-            };
-            items.extend(batch.items);
-            link = batch.next;
-        }
-        items.extend(ring.into_iter().take(offset(pushed)).map(|it| it.item));
-        let queued = items.into_iter().skip(offset(popped));
-        f.debug_list()
-            .entries(queued.filter_map(Item::into_committed))
-            .finish()
+        let (popped, pushed) = (shared.pops.committed(), shared.pushes.committed());
+        let first = shared.front.read_atomic().read_atomic();
+        let next = |batch: &Batch<T>| batch.next.as_ref().map(TVar::read_atomic);
+        let slots = iter::successors(Some(first), next).flat_map(Batch::committed);
+        let len = pushed.saturating_sub(popped) as usize;
+        let values = slots.skip(offset(popped)).take(len).flatten();
+        f.debug_list().entries(values).finish()
     }
 }

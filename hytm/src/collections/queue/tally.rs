@@ -7,55 +7,47 @@ use crossbeam_utils::CachePadded;
 
 use crate::{Reader, StmResult, TVar, Transaction};
 
-/// What an event leaves behind: at least the count that it brought the tally to.
-pub(super) trait Mark: Send + Sync + Sized + 'static {
-    fn count(var: &TVar<Self>, tx: &mut impl Reader) -> StmResult<u64>;
-}
-
-impl Mark for u64 {
-    #[inline]
-    fn count(var: &TVar<Self>, tx: &mut impl Reader) -> StmResult<u64> {
-        var.read(tx)
-    }
-}
-
 /// Counts events, numbered from zero, in a ring of marks.
 ///
-/// Event `n` writes only `mark(n)`, with the count `n + 1`. So that mark alone tells whether the
-/// event has happened, and a sleeper that read it wakes when it does.
-pub(super) struct Tally<M> {
-    marks: Box<[TVar<M>]>,
+/// Event `n` writes only mark `n % MARKS`, and sets it to `n + 1`. So that mark alone tells
+/// whether the event has happened, and a sleeper that read it wakes when it does.
+pub(super) struct Tally<const MARKS: usize> {
+    marks: [TVar<u64>; MARKS],
     /// Usually the count. Discarded attempts set it too, so it is checked before each use and
     /// needs no ordering.
     guess: CachePadded<AtomicU64>,
 }
 
-impl<M: Mark> Tally<M> {
-    /// `marks`, a power of two of them, must be as `count` events would have left them.
-    pub(super) fn new(marks: impl IntoIterator<Item = M>, count: u64) -> Self {
-        let marks: Box<[_]> = marks.into_iter().map(TVar::new).collect();
-        debug_assert!(marks.len().is_power_of_two());
+impl<const MARKS: usize> Tally<MARKS> {
+    pub(super) fn new(count: u64) -> Self {
+        let mut marks = [0; MARKS];
+        for event in (0..count).rev().take(MARKS) {
+            marks[event as usize % MARKS] = event + 1;
+        }
         Self {
-            marks,
+            marks: marks.map(TVar::new),
             guess: AtomicU64::new(count).into(),
         }
     }
 
-    pub(super) fn marks(&self) -> &[TVar<M>] {
-        &self.marks
+    #[inline]
+    fn mark(&self, event: u64) -> &TVar<u64> {
+        const { assert!(MARKS.is_power_of_two()) };
+        &self.marks[event as usize % MARKS]
     }
 
+    /// A lower bound on the count, which is above `event` exactly if that event has happened.
     #[inline]
-    pub(super) fn mark(&self, event: u64) -> &TVar<M> {
-        &self.marks[event as usize & (self.marks.len() - 1)]
+    pub(super) fn count_near(&self, tx: &mut impl Reader, event: u64) -> StmResult<u64> {
+        self.mark(event).read(tx)
     }
 
     /// The exact count, which conflicts with the next event.
     #[inline]
     pub(super) fn count(&self, tx: &mut impl Reader) -> StmResult<u64> {
         let guess = self.guess.load(Relaxed);
-        let is_reached = M::count(self.mark(guess.wrapping_sub(1)), tx)? == guess;
-        if is_reached && M::count(self.mark(guess), tx)? <= guess {
+        let is_reached = self.count_near(tx, guess.wrapping_sub(1))? == guess;
+        if is_reached && self.count_near(tx, guess)? <= guess {
             return Ok(guess);
         }
         self.recount(tx)
@@ -65,15 +57,19 @@ impl<M: Mark> Tally<M> {
     fn recount(&self, tx: &mut impl Reader) -> StmResult<u64> {
         let mut count = 0;
         for mark in &self.marks {
-            count = count.max(M::count(mark, tx)?);
+            count = count.max(mark.read(tx)?);
         }
         Ok(count)
     }
 
-    /// Records `event`, which is the current count. `mark` must carry `event + 1`.
+    pub(super) fn committed(&self) -> u64 {
+        self.marks.iter().map(TVar::read_atomic).fold(0, u64::max)
+    }
+
+    /// Records `event`, which must be the current count.
     #[inline]
-    pub(super) fn record(&self, tx: &mut Transaction, event: u64, mark: M) -> StmResult<()> {
+    pub(super) fn record(&self, tx: &mut Transaction, event: u64) -> StmResult<()> {
         self.guess.store(event + 1, Relaxed);
-        self.mark(event).write(tx, mark)
+        self.mark(event).write(tx, event + 1)
     }
 }
