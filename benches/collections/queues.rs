@@ -1,0 +1,52 @@
+//! The time to pass one item through a queue: a push and a pop.
+
+use std::hint::black_box;
+use std::time::Duration;
+
+use criterion::Criterion;
+use hytm::atomically;
+use hytm::collections::TQueue;
+
+use crate::threads::{THREADS, group, share, time};
+
+pub fn bench(criterion: &mut Criterion) {
+    let mut group = group(criterion, "queue");
+    for (label, capacity) in [("unbounded", None), ("bounded_1024", Some(1024))] {
+        for threads in THREADS {
+            let case = format!("{label}/{threads}_threads");
+            group.bench_function(format!("{case}/TQueue"), |bencher| {
+                let queue = capacity.map_or_else(TQueue::unbounded, TQueue::bounded);
+                let push = |item| atomically(|tx| queue.push(tx, item));
+                let pop = || atomically(|tx| queue.pop(tx));
+                bencher.iter_custom(|items| pass(threads, items, push, pop));
+            });
+            group.bench_function(format!("{case}/crossbeam-channel"), |bencher| {
+                let (sender, receiver) =
+                    capacity.map_or_else(crossbeam_channel::unbounded, crossbeam_channel::bounded);
+                let push = |item| sender.send(item).unwrap();
+                let pop = || receiver.recv().unwrap();
+                bencher.iter_custom(|items| pass(threads, items, push, pop));
+            });
+        }
+    }
+}
+
+/// Half the threads push and half pop. A lone thread takes turns.
+fn pass(
+    threads: u64,
+    items: u64,
+    push: impl Fn(u64) + Sync,
+    pop: impl Fn() -> u64 + Sync,
+) -> Duration {
+    time(threads, |thread| {
+        let (pushes, pops) = (thread % 2 == 0, thread % 2 == 1 || threads == 1);
+        for item in 0..share(items, threads.div_ceil(2), thread / 2) {
+            if pushes {
+                push(item);
+            }
+            if pops {
+                black_box(pop());
+            }
+        }
+    })
+}
