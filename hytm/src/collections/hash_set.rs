@@ -28,7 +28,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static> THashSet<T> {
         Self::default()
     }
 
-    /// Creates an empty set that is never resized while it has at most `capacity` items.
+    /// Creates an empty set with room for `capacity` items. It never shrinks below that.
     ///
     /// # Panics
     ///

@@ -90,7 +90,7 @@ where
         Self::default()
     }
 
-    /// Creates an empty map that is never resized while it has at most `capacity` entries.
+    /// Creates an empty map with room for `capacity` entries. It never shrinks below that.
     ///
     /// # Panics
     ///
