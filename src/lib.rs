@@ -1,1 +1,5 @@
 //! Support code shared by the examples, tests and benchmarks.
+
+pub mod lee;
+pub mod output;
+pub mod progress;
