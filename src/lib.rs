@@ -1,5 +1,6 @@
 //! Support code shared by the examples, tests and benchmarks.
 
+pub mod compare;
 pub mod lee;
 pub mod output;
 pub mod progress;

@@ -2,6 +2,7 @@
 
 #![cfg(not(hytm_loom))]
 
+mod compare;
 mod lee_command;
 mod lee_loading;
 mod lee_routing;

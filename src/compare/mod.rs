@@ -1,0 +1,117 @@
+//! The harness behind `cargo bench --bench compare`. The members are in `benches/compare/`.
+
+mod machine;
+mod measure;
+mod member;
+mod options;
+mod page;
+mod plot;
+mod runner;
+mod setting;
+mod table;
+
+use std::error::Error;
+use std::io::Write;
+use std::path::Path;
+
+pub use machine::{Hardware, Machine};
+pub use measure::{Figures, jain_index};
+pub use member::{Engine, Form, Member, Trial};
+pub use options::Options;
+pub use runner::{Choice, Runner, Tally, Worker};
+pub use setting::{Axis, Setting};
+
+use crate::output::OutputFile;
+use crate::progress::Progress;
+use measure::{Row, measure};
+
+/// Measures the members that `options` select, prints the tables and writes the files.
+pub fn run(
+    members: &[Member],
+    options: &Options,
+    machine: &Machine,
+    default_page: &Path,
+    out: &mut dyn Write,
+) -> Result<(), Box<dyn Error>> {
+    let members = options.select(members)?;
+    if options.list {
+        for member in members {
+            writeln!(out, "{}: {} ({})", member.family, member.name, member.form)?;
+        }
+        return Ok(());
+    }
+    let settings = options.settings(machine.cores)?;
+    let page_path = options.html.as_deref().unwrap_or(default_page);
+    let taken = [
+        ("the HTML page", Some(page_path)),
+        ("the --csv file", options.csv.as_deref()),
+    ];
+    let page = OutputFile::reserve(page_path, &[])?;
+    let csv = options
+        .csv
+        .as_ref()
+        .map(|path| OutputFile::reserve(path, &taken[..1]))
+        .transpose()?;
+    let svg = options
+        .svg
+        .as_ref()
+        .map(|path| OutputFile::reserve(path, &taken))
+        .transpose()?;
+
+    let timing = options.timing();
+    let families: Vec<_> = members.chunk_by(|a, b| a.family == b.family).collect();
+    let plans: Vec<_> = families
+        .iter()
+        .map(|family| plan(family, &settings))
+        .collect();
+    let count = plans.iter().map(Vec::len).sum();
+    let seconds = timing.per_measurement().as_secs_f64() * count as f64;
+    writeln!(
+        out,
+        "{machine}\n{timing}\n{count} measurements, about {seconds:.0} s"
+    )?;
+
+    let progress = Progress::new("measuring", count);
+    let mut rows = Vec::new();
+    for plan in plans {
+        let first = rows.len();
+        for (member, setting) in plan {
+            rows.push(measure(member, setting, timing, &machine.hardware)?);
+            progress.advance();
+        }
+        progress.clear_line();
+        table::print(out, &rows[first..])?;
+    }
+    writeln!(out, "\nEvery run kept its invariant.")?;
+
+    if let Some(file) = csv {
+        file.write(|out| table::write_csv(out, &rows))?;
+    }
+    if let Some(file) = svg {
+        let first_family: Vec<&Row> = rows
+            .iter()
+            .filter(|row| row.member.family == members[0].family)
+            .collect();
+        file.write(|out| out.write_all(plot::standalone(&first_family, machine)?.as_bytes()))?;
+    }
+    page.write(|out| page::write(out, &rows, machine, timing))?;
+    writeln!(out, "Plots: {}", page_path.display())?;
+    Ok(())
+}
+
+/// One family's measurements, with rivals next to each other in time and in the table.
+fn plan<'a>(family: &[&'a Member], settings: &[Setting]) -> Vec<(&'a Member, Setting)> {
+    let mut plan: Vec<(&Member, Setting)> = Vec::new();
+    for setting in settings {
+        for &member in family {
+            let setting = member.fit(*setting);
+            if !plan
+                .iter()
+                .any(|&(other, at)| at == setting && std::ptr::eq(other, member))
+            {
+                plan.push((member, setting));
+            }
+        }
+    }
+    plan
+}

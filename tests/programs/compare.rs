@@ -1,0 +1,255 @@
+//! The comparison harness, run on small members of its own.
+
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::{fs, thread, time::Duration};
+
+use clap::Parser;
+use hytm_testkit::deadline;
+use hytm_workbench::compare::{
+    self, Axis, Engine, Form, Hardware, Machine, Member, Options, Runner, jain_index,
+};
+use tempfile::TempDir;
+
+const MARKUP: &str = r#"<b>"a", b & c"#;
+
+fn count(runner: &Runner) -> Result<(), String> {
+    let counter = AtomicU64::new(0);
+    let tally = runner.run(&|worker| {
+        worker.repeat(|_, tally| {
+            counter.fetch_add(1, Relaxed);
+            tally.add(1);
+        });
+    });
+    tally.check(counter.into_inner())
+}
+
+fn counter(family: &'static str, name: &'static str) -> Member {
+    Member::new(family, name, Form::Classic, &[Axis::Reads], count)
+}
+
+#[derive(Debug)]
+struct Report {
+    text: String,
+    html: String,
+    svg: String,
+    rows: Vec<csv::StringRecord>,
+}
+
+impl Report {
+    fn column(&self, name: &str) -> Vec<&str> {
+        let index = self.rows[0]
+            .iter()
+            .position(|heading| heading == name)
+            .unwrap();
+        self.rows[1..].iter().map(|row| &row[index]).collect()
+    }
+}
+
+fn compare_on(hardware: Hardware, members: &[Member], flags: &str) -> Result<Report, String> {
+    // The harness sets the policy of the whole process.
+    static ALONE: Mutex<()> = Mutex::new(());
+    let _alone = ALONE.lock();
+
+    let folder = TempDir::new().unwrap();
+    let [html, csv, svg] = ["html", "csv", "svg"].map(|name| folder.path().join(name));
+    let files = [
+        "--csv",
+        csv.to_str().unwrap(),
+        "--svg",
+        svg.to_str().unwrap(),
+    ];
+    let arguments = "compare --bench --millis 1 --runs 2"
+        .split(' ')
+        .chain(files)
+        .chain(flags.split_whitespace());
+    let options = Options::try_parse_from(arguments).map_err(|error| error.to_string())?;
+    let machine = Machine {
+        processor: MARKUP.into(),
+        cores: 2,
+        hardware,
+    };
+    let mut text = Vec::new();
+    deadline(120, || {
+        compare::run(members, &options, &machine, &html, &mut text)
+    })
+    .map_err(|error| error.to_string())?;
+    let mut reader = csv::ReaderBuilder::new()
+        .has_headers(false)
+        .from_path(csv)
+        .unwrap();
+    Ok(Report {
+        text: String::from_utf8(text).unwrap(),
+        html: fs::read_to_string(html).unwrap(),
+        svg: fs::read_to_string(svg).unwrap(),
+        rows: reader.records().map(Result::unwrap).collect(),
+    })
+}
+
+fn compare(members: &[Member], flags: &str) -> Result<Report, String> {
+    compare_on(
+        Hardware::Missing("no such instructions".into()),
+        members,
+        flags,
+    )
+}
+
+#[test]
+fn flags_combine_and_axes_that_mean_nothing_stay_empty() {
+    let members = [
+        counter("Counters", "any"),
+        counter("Counters", "pair").for_threads(1..=2),
+    ];
+    let report = compare(&members, "--threads 1,3 --reads 0,90 --length 1,8").unwrap();
+    assert_eq!(report.column("member"), ["any", "pair"].repeat(4));
+    assert_eq!(report.column("threads"), ["1", "1", "3", "2"].repeat(2));
+    assert_eq!(
+        report.column("read_percent"),
+        [["0"; 4], ["90"; 4]].concat()
+    );
+    assert_eq!(report.column("length"), [""; 8]);
+}
+
+#[test]
+fn the_default_varies_one_axis_at_a_time_and_passes_the_core_count() {
+    let report = compare(&[counter("Counters", "any")], "").unwrap();
+    assert_eq!(
+        report.column("threads"),
+        ["1", "2", "4", "8", "2", "2", "2"]
+    );
+    assert_eq!(
+        report.column("read_percent"),
+        ["50", "50", "50", "50", "0", "90", "100"]
+    );
+}
+
+#[test]
+fn filters_pick_families_and_members() {
+    let members = [
+        counter("Spin locks", "TTAS"),
+        counter("Fair locks", "MCS"),
+        counter("Sets", "lock-free"),
+    ];
+    let picked = |flags| {
+        compare(&members, &format!("--threads 1 {flags}"))
+            .unwrap()
+            .column("member")
+            .join(" ")
+    };
+    assert_eq!(picked("--family lock"), "TTAS MCS");
+    assert_eq!(picked("--family spin-locks,sets"), "TTAS lock-free");
+    assert_eq!(picked("mcs sets"), "MCS lock-free");
+}
+
+#[test]
+fn bad_flags_are_refused_with_their_cause() {
+    let many = (1..=30)
+        .map(|number| number.to_string())
+        .collect::<Vec<_>>()
+        .join(",");
+    for (flags, cause) in [
+        (
+            "--family queues",
+            "nothing matches `queues` among: Counters",
+        ),
+        ("--threads 0", "from 1 to 256"),
+        ("--reads 101", "from 0 to 100"),
+        ("--contention some", "or high, medium or low"),
+        ("--html .", "cannot write"),
+        (
+            &format!("--reads {many} --length {many}"),
+            "limit of 500 settings",
+        ),
+    ] {
+        let message = compare(&[counter("Counters", "any")], flags).unwrap_err();
+        assert!(message.contains(cause), "{message}");
+    }
+}
+
+#[test]
+fn hardware_rows_show_no_figures_without_real_hardware() {
+    let members = [
+        counter("Engines", "first").on(Engine::HardwareFirst),
+        counter("Engines", "elided").on(Engine::Elision),
+        counter("Engines", "adaptive").on(Engine::Adaptive),
+    ];
+    for (hardware, why) in [
+        (Hardware::Missing("switched off".into()), "switched off"),
+        (Hardware::Emulated, "RTM is emulated"),
+    ] {
+        let report = compare_on(hardware, &members, "--threads 1").unwrap();
+        let refusal = format!("not available: {why}");
+        for row in &report.rows[1..3] {
+            let filled: Vec<_> = row
+                .iter()
+                .skip(7)
+                .filter(|field| !field.is_empty())
+                .collect();
+            assert!(
+                matches!(filled[..], [note] if note.starts_with(&refusal)),
+                "{row:?}"
+            );
+        }
+        assert_eq!(report.column("note")[2], "ran in software");
+        assert!(report.text.contains(&refusal) && report.html.contains(&refusal));
+        assert!(
+            report.svg.contains("first (not available)")
+                && report.svg.contains("adaptive (ran in software)")
+        );
+    }
+}
+
+#[test]
+fn a_broken_invariant_fails_the_run_and_names_the_member() {
+    let loses = Member::new("Broken", "loses", Form::Classic, &[], |runner| {
+        runner
+            .run(&|worker| worker.repeat(|_, tally| tally.add(1)))
+            .check(0)
+    });
+    let tears = Member::new("Broken", "tears", Form::Classic, &[], |runner| {
+        runner
+            .run(&|worker| worker.repeat(|_, tally| tally.require(false)))
+            .check(0)
+    });
+    for member in [("loses", loses), ("tears", tears)] {
+        let message = compare(&[member.1], "--threads 2").unwrap_err();
+        let expected = format!(
+            "Broken: {} (classic), 2 threads: invariant broken",
+            member.0
+        );
+        assert!(message.starts_with(&expected), "{message}");
+    }
+}
+
+#[test]
+fn an_operation_that_outlasts_the_run_is_counted_at_its_true_length() {
+    let slow = Member::new("Slow", "sleeps", Form::Classic, &[], |runner| {
+        let nap = Duration::from_millis(20);
+        runner
+            .run(&|worker| worker.repeat(|_, _| thread::sleep(nap)))
+            .check(0)
+    });
+    let report = compare(&[slow], "--threads 1").unwrap();
+    let number = |column| report.column(column)[0].parse::<u64>().unwrap();
+    assert!(
+        number("ops_per_second_max") <= 50 && number("p50_ns") >= 20_000_000,
+        "{:?}",
+        report.rows
+    );
+}
+
+#[test]
+fn names_stay_text_in_every_format() {
+    let report = compare(&[counter(MARKUP, MARKUP)], "--threads 1,2").unwrap();
+    assert_eq!(report.column("member"), [MARKUP; 2]);
+    for document in [&report.html, &report.svg] {
+        assert!(document.contains("&lt;b&gt;") && !document.contains("<b>"));
+    }
+}
+
+#[test]
+fn fairness_runs_from_one_over_n_to_one() {
+    assert_eq!(jain_index(&[7, 7, 7, 7]), 1.0);
+    assert_eq!(jain_index(&[9, 0, 0, 0]), 0.25);
+    assert_eq!(jain_index(&[3, 1]), 0.8);
+}
