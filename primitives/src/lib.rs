@@ -1,9 +1,40 @@
 //! Classic primitives beside their transactional twins.
+//!
+//! Every primitive comes in two forms behind one trait per family, so that one program, test or
+//! benchmark runs on either.
+//!
+//! - A [lock](locks) is written once over the shared-word operations of [`form`], and takes
+//!   [`Classic`] or [`Transactional`] as a type parameter.
+//! - Everything else has a twin whose name starts with `T`: plain sequential code over
+//!   [`hytm::TVar`]s, which can join a larger transaction.
+//!
+//! ```
+//! use hytm_primitives::locks::{Lock, Mcs, RawLock};
+//! use hytm_primitives::{Classic, Transactional};
+//!
+//! fn count<R: RawLock + Sync>(threads: usize) -> usize {
+//!     let total = Lock::<R, usize>::new(threads, 0).unwrap();
+//!     std::thread::scope(|scope| {
+//!         for _ in 0..threads {
+//!             scope.spawn(|| *total.participant().unwrap().lock() += 1);
+//!         }
+//!     });
+//!     total.into_inner()
+//! }
+//!
+//! assert_eq!(count::<Mcs<Classic>>(4), 4);
+//! assert_eq!(count::<Mcs<Transactional>>(4), 4);
+//! ```
 
+pub mod elementary;
+pub mod form;
 pub mod guarded;
+pub mod locks;
 pub mod nonblocking;
 pub mod sets;
 pub mod waiting;
 
-#[allow(dead_code, unused_imports)]
 mod sync;
+
+pub use form::{Classic, Transactional};
+pub use lock_api;

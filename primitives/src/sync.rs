@@ -6,7 +6,7 @@ use loom as backend;
 use std as backend;
 
 pub(crate) use backend::sync::atomic::{
-    AtomicBool, AtomicIsize, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering, fence,
+    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, AtomicUsize, Ordering, fence,
 };
 pub(crate) use backend::sync::{Arc, Condvar, Mutex, MutexGuard};
 pub(crate) use backend::{thread, thread_local};
@@ -37,6 +37,24 @@ impl<T> UnsafeCell<T> {
         write(self.0.get())
     }
 }
+
+/// A `T` that [`const_init`] can build in a constant. Loom's types have no `const` constructors, so
+/// there it is built on first use, which must come before it is shared.
+#[cfg(not(hytm_loom))]
+pub(crate) type ConstInit<T> = T;
+#[cfg(hytm_loom)]
+pub(crate) type ConstInit<T> = std::sync::LazyLock<T>;
+
+macro_rules! const_init {
+    ($value:expr) => {{
+        #[cfg(not(hytm_loom))]
+        let value = $value;
+        #[cfg(hytm_loom)]
+        let value = $crate::sync::ConstInit::new(|| $value);
+        value
+    }};
+}
+pub(crate) use const_init;
 
 /// Paces one busy wait: spins at first, then gives the core away, because the thread that is being
 /// waited for may need it.

@@ -1,0 +1,119 @@
+//! The shared-word operations that every lock is written over, and their two implementations.
+//!
+//! | | [`Classic`] | [`Transactional`] |
+//! | --- | --- | --- |
+//! | a word | `AtomicU64` | `TVar<u64>` |
+//! | an operation | an atomic instruction | a transaction |
+//! | a wait | spinning, then yielding | `retry` |
+
+mod classic;
+mod transactional;
+
+use std::fmt::Debug;
+use std::sync::atomic::Ordering;
+
+pub use classic::Classic;
+pub use transactional::Transactional;
+
+/// A kind of shared memory, and its ways of waiting.
+///
+/// Implement it to count, trace or schedule the steps of a lock.
+///
+/// # Safety
+///
+/// Locks rely on every method for mutual exclusion: each must do what it says, and order memory at
+/// least as strongly as it says.
+pub unsafe trait Form: Debug + 'static {
+    /// A shared 64-bit word.
+    type Word: Word;
+
+    /// What one thread remembers from one [`pause`](Self::pause) to the next.
+    type Waiter: Default;
+
+    /// The threads that [`sleep`](Self::sleep) on one word.
+    type Sleepers: Debug + Send + Sync;
+
+    /// Nobody asleep.
+    const NO_SLEEPERS: Self::Sleepers;
+
+    /// Orders this thread's earlier operations before its later ones, like a `SeqCst` fence.
+    fn fence();
+
+    /// Reads `words` until `ready` accepts their values, and returns those values.
+    ///
+    /// The words are read in order, with `Acquire`, and need not be read at one instant.
+    fn wait_until<const N: usize>(
+        words: [&Self::Word; N],
+        ready: impl Fn([u64; N]) -> bool,
+    ) -> [u64; N];
+
+    /// Lets time pass after finding `busy` in `word`: either for `delay`, or until the word holds
+    /// something else.
+    fn pause(waiter: &mut Self::Waiter, word: &Self::Word, busy: u64, delay: Delay);
+
+    /// Sleeps if `word` holds `busy`. It may return early.
+    fn sleep(sleepers: &Self::Sleepers, word: &Self::Word, busy: u64);
+
+    /// Wakes at least one sleeper, if there is any. Call it after changing their word.
+    fn wake_one(sleepers: &Self::Sleepers);
+}
+
+/// How long a [`Form::pause`] lasts in a form that cannot wait for the word itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Delay {
+    /// This many spin-loop hints.
+    Spins(u32),
+    /// The rest of the time slice.
+    Yield,
+}
+
+/// A shared word. Orderings mean what they do for `AtomicU64`, except that an operation that leaves
+/// the value as it was may count as a load.
+///
+/// # Safety
+///
+/// Every operation must be atomic, and at least as strong as its ordering.
+pub unsafe trait Word: Debug + Send + Sync + Sized {
+    /// A word that holds zero. It may put off allocating until its first use.
+    const ZERO: Self;
+
+    /// A word that holds `value`.
+    fn new(value: u64) -> Self;
+
+    /// Returns the value.
+    fn load(&self, order: Ordering) -> u64;
+
+    /// Sets the value.
+    fn store(&self, value: u64, order: Ordering);
+
+    /// Applies `change`, perhaps more than once, and returns the value that it last saw: in `Ok`
+    /// if that was replaced, in `Err` if `change` declined. Declining orders nothing.
+    fn update(&self, order: Ordering, change: impl Fn(u64) -> Option<u64>) -> Result<u64, u64>;
+
+    /// Sets the value and returns the old one.
+    #[inline]
+    fn swap(&self, value: u64, order: Ordering) -> u64 {
+        let (Ok(old) | Err(old)) = self.update(order, |_| Some(value));
+        old
+    }
+
+    /// Adds, wrapping around, and returns the old value.
+    #[inline]
+    fn fetch_add(&self, amount: u64, order: Ordering) -> u64 {
+        let (Ok(old) | Err(old)) = self.update(order, |old| Some(old.wrapping_add(amount)));
+        old
+    }
+
+    /// Subtracts, wrapping around, and returns the old value.
+    #[inline]
+    fn fetch_sub(&self, amount: u64, order: Ordering) -> u64 {
+        self.fetch_add(amount.wrapping_neg(), order)
+    }
+
+    /// Replaces `expected` by `new`. Returns the old value, as [`update`](Self::update) does.
+    #[inline]
+    fn compare_and_swap(&self, expected: u64, new: u64, order: Ordering) -> Result<u64, u64> {
+        self.update(order, |old| (old == expected).then_some(new))
+    }
+}

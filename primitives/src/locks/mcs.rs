@@ -1,0 +1,67 @@
+use crossbeam_utils::CachePadded;
+
+use super::RawLock;
+use crate::form::{Classic, Form, Word};
+use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
+
+/// A link is a participant's number plus one, or this.
+const NOBODY: u64 = 0;
+
+/// The queue lock of Mellor-Crummey and Scott: each waiter watches a cache line of its own.
+///
+/// - **Progress:** starvation-free. A release may wait for its successor to finish joining.
+/// - **Fairness:** first come, first served.
+/// - **Needs:** swap and compare-and-swap. A handover disturbs one waiter, however many there are.
+#[derive(Debug)]
+pub struct Mcs<F: Form = Classic> {
+    tail: F::Word,
+    nodes: Box<[CachePadded<Node<F::Word>>]>,
+}
+
+#[derive(Debug)]
+struct Node<W> {
+    successor: W,
+    waiting: W,
+}
+
+// SAFETY: the swap puts callers in one order, and each enters only when the one before has either
+// lowered its `waiting` or emptied `tail`. Both are `Release`, acquired by the wait and the swap.
+unsafe impl<F: Form> RawLock for Mcs<F> {
+    fn new(participants: usize) -> Self {
+        let node = |_| Node {
+            successor: Word::new(NOBODY),
+            waiting: Word::new(0),
+        };
+        Self {
+            tail: Word::new(NOBODY),
+            nodes: (0..participants).map(node).map(CachePadded::new).collect(),
+        }
+    }
+
+    unsafe fn acquire(&self, me: usize) {
+        let (node, link) = (&self.nodes[me], me as u64 + 1);
+        node.successor.store(NOBODY, Relaxed);
+        // The `Release` half orders that reset before the store by the next thread to swap.
+        let predecessor = self.tail.swap(link, AcqRel);
+        if predecessor != NOBODY {
+            node.waiting.store(1, Relaxed);
+            // Pairs with the loads in `release`, so that the flag is raised before it is lowered.
+            self.nodes[predecessor as usize - 1]
+                .successor
+                .store(link, Release);
+            F::wait_until([&node.waiting], |[waiting]| waiting == 0);
+        }
+    }
+
+    unsafe fn release(&self, me: usize) {
+        let (node, link) = (&self.nodes[me], me as u64 + 1);
+        let mut successor = node.successor.load(Acquire);
+        if successor == NOBODY {
+            if self.tail.compare_and_swap(link, NOBODY, Release).is_ok() {
+                return;
+            }
+            [successor] = F::wait_until([&node.successor], |[link]| link != NOBODY);
+        }
+        self.nodes[successor as usize - 1].waiting.store(0, Release);
+    }
+}
