@@ -1,2 +1,6 @@
 //! Model checks of the shipped code. They need `--cfg hytm_loom --cfg crossbeam_loom`.
 #![cfg(hytm_loom)]
+
+mod elementary;
+mod locks;
+mod together;

@@ -1,4 +1,6 @@
 //! One suite per family, run on real threads over both forms of every member.
 #![cfg(not(hytm_loom))]
 
+mod elementary;
+mod locks;
 mod structures;

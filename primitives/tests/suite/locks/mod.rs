@@ -1,0 +1,16 @@
+//! The lock families.
+
+#[path = "../../common/altered_form.rs"]
+mod altered_form;
+#[path = "../../common/wrong_locks.rs"]
+mod wrong_locks;
+
+mod arrival_order;
+mod both_forms;
+mod elided;
+mod every_schedule;
+mod explorer;
+mod mutexes;
+mod participants;
+mod reader_writer;
+mod reentrant;
