@@ -4,3 +4,4 @@ pub mod compare;
 pub mod lee;
 pub mod output;
 pub mod progress;
+pub mod timing;

@@ -137,6 +137,25 @@ fn contending_routes_are_cheapest_in_the_order_of_their_commits() {
 }
 
 #[test]
+fn a_route_laid_across_the_wave_makes_the_search_run_again() {
+    // The second join lies inside the first one's wave, but off its route.
+    let board = board("B 9 5\nJ 0 0 8 0\nJ 0 3 3 3\nE");
+    let (grid, mut router) = (TVarGrid::new(&board), Router::new(&board));
+    let mut rival = Some(|| grid.lay(&mut Router::new(&board), board.joins()[1]));
+    deadline(120, || {
+        atomically(|tx| {
+            grid.lay_in(tx, &mut router, board.joins()[0])?;
+            if let Some(rival) = rival.take() {
+                thread::scope(|scope| drop(scope.spawn(rival)));
+            }
+            Ok(())
+        })
+    });
+    assert_eq!(router.attempts(), 2);
+    assert_eq!(grid.depths().iter().sum::<u32>(), 9 + 4);
+}
+
+#[test]
 fn routes_stay_cheapest_when_costs_pass_64_bits() {
     // A wall with one gap, and room to choose on both sides of it.
     let wall = "P 4 0\nP 4 1\nP 4 3\nP 4 4\n";

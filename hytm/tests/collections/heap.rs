@@ -5,6 +5,8 @@ use std::cell::Cell;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
 
+use hytm::{StmResult, Transaction, atomically};
+
 struct Counting;
 
 #[global_allocator]
@@ -34,9 +36,13 @@ pub fn live_bytes() -> usize {
     LIVE.load(Relaxed)
 }
 
-/// The bytes that this thread asks for during `work`.
-pub fn bytes_requested(work: impl FnOnce()) -> usize {
-    let before = REQUESTED.get();
-    work();
-    REQUESTED.get() - before
+/// Commits `work`, and returns the bytes that its last attempt asked for.
+///
+/// What follows the attempt is left out: that is when a thread tidies up other threads' garbage.
+pub fn bytes_requested(work: impl Fn(&mut Transaction) -> StmResult<()>) -> usize {
+    atomically(|tx| {
+        let before = REQUESTED.get();
+        work(tx)?;
+        Ok(REQUESTED.get() - before)
+    })
 }

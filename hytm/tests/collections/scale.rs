@@ -38,12 +38,10 @@ impl PartialOrd for Counted {
 
 #[test]
 fn no_insertion_pays_for_the_whole_of_a_growth() {
-    // Another test in a long transaction would make this thread's list of garbage grow.
-    alone(|| {
+    run(|| {
         let (map, vec) = (THashMap::<_, _, Fixed>::default(), TVec::new());
-        let costs = (0..30_000_u32).map(|key| {
-            bytes_requested(|| atomically(|tx| map.insert(tx, key, key).and(vec.push(tx, key))))
-        });
+        let costs = (0..30_000_u32)
+            .map(|key| bytes_requested(|tx| map.insert(tx, key, key).and(vec.push(tx, key))));
         let mut costs: Vec<_> = costs.collect();
         // The whole table takes about two million bytes.
         let dearest = costs.iter().max().unwrap();
@@ -130,11 +128,13 @@ fn many_operations_in_one_transaction_cost_in_proportion() {
             (0..count).try_for_each(|_| vec.pop(tx).map(drop))
         }),
     ];
-    alone(|| {
+    run(|| {
         for (name, work) in works {
-            let cost = |count| bytes_requested(|| atomically(|tx| work(tx, count)));
+            let cost = |count| bytes_requested(|tx| work(tx, count));
+            // Grows the thread's logs, which later transactions reuse.
+            cost(8_000);
             let (small, large) = (cost(1_000), cost(8_000));
-            assert!(large < 20 * small, "{name}: {small}, then {large} bytes");
+            assert!(large < 12 * small, "{name}: {small}, then {large} bytes");
         }
     });
 }

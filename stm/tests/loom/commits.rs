@@ -10,7 +10,7 @@ fn overlapping_commits_both_count() {
         let vars = vars();
         let rival = spawn(&vars, |[a, b, _]| atomically(|tx| add_to_both(tx, b, a)));
         atomically(|tx| add_to_both(tx, &vars[0], &vars[1]));
-        rival.join().unwrap();
+        join([rival]);
         assert_eq!(values(&vars), [2, 2, 0]);
     });
 }
@@ -22,8 +22,7 @@ fn a_chain_of_three_commits_is_helped_through() {
         let first = spawn(&vars, |[a, b, _]| atomically(|tx| add_to_both(tx, a, b)));
         let second = spawn(&vars, |[_, b, c]| atomically(|tx| add_to_both(tx, b, c)));
         assert!(vars[0].read_atomic() <= vars[1].read_atomic());
-        first.join().unwrap();
-        second.join().unwrap();
+        join([first, second]);
         assert_eq!(values(&vars), [1, 2, 1]);
     });
 }
@@ -36,7 +35,7 @@ fn commits_that_read_what_the_other_owns_do_not_both_succeed() {
             atomically(|tx| set_unless_other(tx, b, a))
         });
         atomically(|tx| set_unless_other(tx, &vars[0], &vars[1]));
-        rival.join().unwrap();
+        join([rival]);
         assert_eq!(values(&vars).iter().sum::<u32>(), 1);
     });
 }
@@ -49,7 +48,7 @@ fn readers_see_one_state_with_and_without_a_log() {
             (0..2).for_each(|_| atomically(|tx| add_to_both(tx, a, b)))
         });
         dispatch::read_only(Software, |tx| assert_equal(tx, &vars[0], &vars[1]));
-        writer.join().unwrap();
+        join([writer]);
     });
 }
 
@@ -65,7 +64,7 @@ fn a_late_helper_disturbs_none_of_the_owners_later_commits() {
         });
         let seen = vars[0].read_atomic();
         assert!(seen <= vars[1].read_atomic());
-        owner.join().unwrap();
+        join([owner]);
         assert_eq!(values(&vars), [3, 3, 0]);
     });
 }
@@ -78,7 +77,7 @@ fn one_variable_commits_count_beside_larger_ones() {
             (0..2).for_each(|_| atomically(|tx| a.modify(tx, |n| n + 1)))
         });
         atomically(|tx| add_to_both(tx, &vars[0], &vars[1]));
-        single.join().unwrap();
+        join([single]);
         assert_eq!(values(&vars), [3, 1, 0]);
     });
 }
@@ -90,7 +89,7 @@ fn a_one_variable_commit_is_stamped_after_the_snapshots_that_missed_it() {
         let writer = spawn(&vars, |[a, b, _]| (set(b, 1), set(a, 1)));
         // Reading `b` first advances the clock under the second commit.
         atomically(|tx| vars[1].read(tx).and(assert_equal(tx, &vars[0], &vars[0])));
-        writer.join().unwrap();
+        join([writer]);
     });
 }
 
@@ -113,7 +112,7 @@ fn a_transaction_with_priority_loses_to_no_commit() {
             attempts += 1;
             add_to_both(tx, &vars[0], &vars[1])
         });
-        rival.join().unwrap();
+        join([rival]);
         assert!(attempts <= 2, "starved");
         assert_eq!(values(&vars), [3, 1, 2]);
     });

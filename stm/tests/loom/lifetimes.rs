@@ -45,6 +45,7 @@ fn a_replaced_value_outlasts_its_reader() {
         let var = TVar::new(Watched::new(&alive));
         let shared = var.clone();
         let reader = loom::thread::spawn(move || {
+            register_unexplored();
             atomically(|tx| {
                 let is_dropped = Arc::clone(&shared.read_ref(tx)?.is_dropped);
                 // SAFETY: loom checks the access.
@@ -56,7 +57,7 @@ fn a_replaced_value_outlasts_its_reader() {
             });
         });
         (0..3).for_each(|_| atomically(|tx| var.write(tx, Watched::new(&alive))));
-        reader.join().unwrap();
+        join([reader]);
         drop(var);
         flush();
         assert_eq!(alive.load(Relaxed), 0);
@@ -78,7 +79,7 @@ fn the_last_handle_may_go_while_a_write_is_being_committed() {
             });
         });
         drop(var);
-        writer.join().unwrap();
+        join([writer]);
         flush();
         assert_eq!((alive.load(Relaxed), values(&vars)), (0, [1, 0, 0]));
     });

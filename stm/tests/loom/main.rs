@@ -16,7 +16,19 @@ fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     let mut builder = loom::model::Builder::new();
     builder.preemption_bound.get_or_insert(preemptions);
     builder.max_branches = 20_000;
-    hytm_testkit::deadline(600, || builder.check(model));
+    hytm_testkit::deadline(600, || {
+        builder.check(move || {
+            register_unexplored();
+            model();
+        });
+    });
+}
+
+/// A thread's first transaction registers it, which would multiply every model's schedules.
+fn register_unexplored() {
+    loom::stop_exploring();
+    atomically(|_| Ok(()));
+    loom::explore();
 }
 
 type Vars = Arc<[TVar<u32>; 3]>;
@@ -30,7 +42,18 @@ fn spawn<R: 'static>(
     work: impl FnOnce(&[TVar<u32>; 3]) -> R + 'static,
 ) -> loom::thread::JoinHandle<R> {
     let vars = Arc::clone(vars);
-    loom::thread::spawn(move || work(&vars))
+    loom::thread::spawn(move || {
+        register_unexplored();
+        work(&vars)
+    })
+}
+
+/// Ends the explored part of a model: what follows runs on one thread.
+fn join<R>(threads: impl IntoIterator<Item = loom::thread::JoinHandle<R>>) {
+    threads
+        .into_iter()
+        .for_each(|thread| drop(thread.join().unwrap()));
+    loom::skip_branch();
 }
 
 fn values(vars: &Vars) -> [u32; 3] {

@@ -38,7 +38,7 @@ fn both_paths_count_and_neither_sees_the_other_torn() {
             (0..2).for_each(|_| atomically(|tx| checked_add(tx, vars)))
         });
         (0..2).for_each(|_| dispatch::atomically(Atomic, |tx| checked_add(tx, &vars)));
-        software.join().unwrap();
+        join([software]);
         assert_eq!(values(&vars), [4, 4, 0]);
     });
 }
@@ -51,7 +51,7 @@ fn a_section_and_a_commit_that_read_each_other_do_not_both_succeed() {
             atomically(|tx| set_unless_other(tx, b, a))
         });
         dispatch::atomically(Atomic, |tx| set_unless_other(tx, &vars[0], &vars[1]));
-        software.join().unwrap();
+        join([software]);
         assert_eq!(values(&vars).iter().sum::<u32>(), 1);
     });
 }
@@ -61,10 +61,9 @@ fn a_section_runs_beside_an_owner_and_its_helper() {
     check(2, || {
         let vars = vars();
         let owner = spawn(&vars, |[a, b, _]| atomically(|tx| add_to_both(tx, a, b)));
-        let helper = spawn(&vars, |[a, ..]| a.read_atomic());
+        let helper = spawn(&vars, |[a, ..]| assert!(a.read_atomic() <= 1));
         dispatch::atomically(Atomic, |tx| add_to_both(tx, &vars[1], &vars[2]));
-        owner.join().unwrap();
-        helper.join().unwrap();
+        join([owner, helper]);
         assert_eq!(values(&vars), [1, 2, 1]);
     });
 }
@@ -77,6 +76,6 @@ fn a_section_wakes_a_sleeper_that_began_in_one() {
             dispatch::atomically(Atomic, |tx| a.write(tx, 1))
         });
         dispatch::atomically(Atomic, |tx| guard(vars[0].read(tx)? == 1));
-        writer.join().unwrap();
+        join([writer]);
     });
 }

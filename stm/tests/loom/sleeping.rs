@@ -14,7 +14,7 @@ fn a_one_variable_commit_wakes_the_sleeper_each_time() {
         let vars = vars();
         let writer = spawn(&vars, |[a, ..]| (set(a, 1), set(a, 2)));
         wait_for(&vars[0], 2);
-        writer.join().unwrap();
+        join([writer]);
     });
 }
 
@@ -29,7 +29,7 @@ fn a_larger_commit_wakes_a_sleeper_through_its_abandoned_branch() {
                 |tx| guard(vars[1].read(tx)? > 0),
             )
         });
-        writer.join().unwrap();
+        join([writer]);
     });
 }
 
@@ -39,8 +39,6 @@ fn two_sleepers_share_a_list() {
         let vars = vars();
         let sleepers = [(); 2].map(|()| spawn(&vars, |[a, ..]| wait_for(a, 1)));
         set(&vars[0], 1);
-        sleepers
-            .into_iter()
-            .for_each(|sleeper| sleeper.join().unwrap());
+        join(sleepers);
     });
 }
