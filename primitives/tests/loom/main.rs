@@ -3,4 +3,5 @@
 
 mod elementary;
 mod locks;
+mod structures;
 mod together;
