@@ -29,10 +29,20 @@ pub(crate) enum Mode {
     Isolated,
 }
 
+impl Mode {
+    #[inline]
+    pub(crate) fn turn(self) -> Option<Turn> {
+        match self {
+            Self::Prioritized(turn) => Some(turn),
+            _ => None,
+        }
+    }
+}
+
 /// Public only because the sealed part of `Reader` mentions it.
 pub struct Attempt {
-    /// What the inlined paths admit: the snapshot in `Logged` mode, and otherwise nothing.
-    gate: Snapshot,
+    /// The bound that the inlined paths use: the snapshot's in `Logged` mode, and otherwise zero.
+    gate_bound: u64,
     pub(crate) snapshot: Snapshot,
     pub(crate) reads: ReadLog,
     pub(crate) writes: WriteLog,
@@ -41,7 +51,6 @@ pub struct Attempt {
     pub(crate) doomed: bool,
     /// Something beyond scalar log entries is left, so `tidy` must run before the next attempt.
     pub(crate) untidy: bool,
-    author: Author,
     published: SharedBuffer<WriteEntry>,
     pub(crate) scratch: Scratch,
     pub(crate) hooks: Hooks,
@@ -55,14 +64,13 @@ unsafe impl Send for Attempt {}
 impl Attempt {
     pub(crate) fn new() -> Self {
         Self {
-            gate: Snapshot::CLOSED,
-            snapshot: Snapshot::CLOSED,
+            gate_bound: 0,
+            snapshot: Snapshot::closed(Author::ANONYMOUS),
             reads: ReadLog::new(),
             writes: WriteLog::new(),
             mode: Mode::Logged,
             doomed: false,
             untidy: false,
-            author: Author::ANONYMOUS,
             published: SharedBuffer::new(),
             scratch: Scratch::default(),
             hooks: Hooks::default(),
@@ -72,22 +80,34 @@ impl Attempt {
 
     #[inline]
     pub(crate) fn begin(&mut self, mode: Mode, author: Author) {
+        let snapshot = match mode {
+            // A section that read the clock now would abort whenever anyone advanced it.
+            Mode::Isolated => Snapshot::closed(author),
+            _ => Snapshot::at(world().hot.clock.now(), author),
+        };
         self.reads.clear();
         self.writes.clear();
         self.mode = mode;
         self.doomed = false;
-        self.author = author;
-        // A section that read the clock now would abort whenever anyone advanced it.
-        let snapshot = match mode {
-            Mode::Isolated => Snapshot::CLOSED,
-            _ => Snapshot::at(world().hot.clock.now(), author),
-        };
+        self.set_snapshot(snapshot);
+    }
+
+    #[inline]
+    fn set_snapshot(&mut self, snapshot: Snapshot) {
         self.snapshot = snapshot;
-        self.gate = if mode == Mode::Logged {
-            snapshot
+        self.gate_bound = if self.mode == Mode::Logged {
+            snapshot.bound
         } else {
-            Snapshot::CLOSED
+            0
         };
+    }
+
+    #[inline]
+    fn gate(&self) -> Snapshot {
+        Snapshot {
+            bound: self.gate_bound,
+            ..self.snapshot
+        }
     }
 
     #[inline]
@@ -104,7 +124,7 @@ impl Attempt {
         if self.writes.may_hold(cell) {
             return None;
         }
-        cell.read(self.gate).filter(|_| self.reads.try_push(cell))
+        cell.read(self.gate()).filter(|_| self.reads.try_push(cell))
     }
 
     /// For callers whose own fast path has failed.
@@ -116,19 +136,25 @@ impl Attempt {
 
     #[cold]
     pub(crate) fn read_slowly(&mut self, cell: CellRef) -> StmResult<u64> {
-        self.untidy = true;
-        if let Some(position) = self.writes.position(cell) {
+        if let Some(position) = self.find_write(cell) {
             return Ok(self.writes.entries()[position].new);
         }
         let (_, word) = self.open(cell)?;
-        if matches!(self.mode, Mode::Logged | Mode::Prioritized(_)) {
+        if matches!(self.mode, Mode::Logged | Mode::Prioritized(_)) && !self.reads.try_push(cell) {
+            self.untidy = true;
             self.reads.push(cell);
         }
         Ok(word)
     }
 
-    /// Takes charge of `new`, whatever the result.
     #[inline]
+    fn find_write(&mut self, cell: CellRef) -> Option<usize> {
+        self.untidy |= self.writes.uses_index();
+        self.writes.position(cell)
+    }
+
+    /// Takes charge of `new`, whatever the result.
+    #[inline(always)]
     pub(crate) fn write(
         &mut self,
         cell: CellRef,
@@ -136,7 +162,7 @@ impl Attempt {
         destructor: Option<DropFn>,
     ) -> StmResult<()> {
         if !self.writes.may_hold(cell) {
-            if let Some((seen, old)) = cell.read(self.gate) {
+            if let Some((seen, old)) = cell.read(self.gate()) {
                 self.log_first_write(Write {
                     cell,
                     seen,
@@ -165,15 +191,15 @@ impl Attempt {
         new: u64,
         destructor: Option<DropFn>,
     ) -> StmResult<()> {
-        self.untidy = true;
-        if let Some(position) = self.writes.position(cell) {
+        self.untidy |= destructor.is_some();
+        if let Some(position) = self.find_write(cell) {
             self.writes.overwrite(position, new);
             return Ok(());
         }
         let (seen, old) = self
             .open(cell)
             .inspect_err(|_| self.writes.reject(new, destructor))?;
-        self.writes.push(Write {
+        self.log_first_write(Write {
             cell,
             seen,
             old,
@@ -235,29 +261,28 @@ impl Attempt {
                 }
             }
         }
-        self.snapshot = Snapshot::at(now, self.author);
-        if self.mode == Mode::Logged {
-            self.gate = self.snapshot;
-        }
+        self.set_snapshot(Snapshot::at(now, self.snapshot.author));
         true
     }
 
     /// Lays out the writes in address order for the commit named `token`.
-    #[inline]
-    pub(crate) fn plan<'a>(
+    #[inline(always)]
+    pub(crate) fn plan<'a, const TWO: bool>(
         &'a mut self,
         descriptor: &'a Descriptor,
         token: u64,
     ) -> Plan<'a, false> {
-        let count = self.writes.entries().len();
+        let count = if TWO { 2 } else { self.writes.entries().len() };
         if count <= LONGEST_COUNTED && count <= self.published.len() {
-            let writes = self.writes.entries();
-            for write in writes {
-                let rank = writes
-                    .iter()
-                    .filter(|other| other.cell.address() < write.cell.address())
-                    .count();
-                self.published[rank].set(write);
+            let writes = &self.writes.entries()[..count];
+            // A digit for each rank. Storing at a computed rank instead would stall the loads after.
+            let mut order: usize = 0;
+            for (position, write) in writes.iter().enumerate().skip(1) {
+                let is_earlier = |other: &&Write| other.cell.address() < write.cell.address();
+                order |= position << (4 * writes.iter().filter(is_earlier).count());
+            }
+            for (rank, entry) in self.published[..count].iter().enumerate() {
+                entry.set(&writes[(order >> (4 * rank)) & 0xf]);
             }
         } else {
             self.publish_sorted();
@@ -266,11 +291,7 @@ impl Attempt {
             descriptor,
             token,
             snapshot: self.snapshot,
-            ticket: if let Mode::Prioritized(turn) = self.mode {
-                turn.ticket()
-            } else {
-                0
-            },
+            ticket: self.mode.turn().map_or(0, Turn::ticket),
             reads: self.reads.entries(),
             writes: &self.published[..count],
         }

@@ -8,7 +8,7 @@ use std::sync::atomic::Ordering::{AcqRel, Relaxed, SeqCst};
 use crate::commit;
 use crate::local::Local;
 use crate::orec::{self, Snapshot};
-use crate::reclaim::{Garbage, drop_box};
+use crate::reclaim::{Garbage, drop_box, drop_value};
 use crate::sync::{AtomicU32, Pair, RaceBox};
 use crate::value;
 use crate::wait::WaitList;
@@ -34,7 +34,7 @@ impl Cell {
     #[inline]
     pub(crate) fn read(&self, snapshot: Snapshot) -> Option<(u64, u64)> {
         let (orec, value) = self.pair.load();
-        (snapshot.admits(orec) && self.pair.untorn(orec)).then_some((orec, value))
+        (self.pair.untorn(orec) && snapshot.admits(orec)).then_some((orec, value))
     }
 
     #[inline]
@@ -159,7 +159,7 @@ unsafe fn drop_value_and_retire<T>(cell: *mut ()) {
     // SAFETY: the caller's promise; and no commit can replace, and so retire, the value now.
     unsafe {
         retire(cell.as_ptr().cast());
-        drop_box::<T>(value::pointer(word));
+        drop_value::<T>(value::pointer(word));
     }
 }
 

@@ -35,7 +35,7 @@ enum Detour {
 }
 
 /// Commits a software attempt, or returns false having changed nothing.
-#[inline]
+#[inline(always)]
 pub(crate) fn commit(attempt: &mut Attempt, local: &Local, dispatch: &mut impl Dispatch) -> bool {
     match attempt.writes.entries() {
         // The reads form a snapshot, and it was current at some point during the attempt.
@@ -46,14 +46,15 @@ pub(crate) fn commit(attempt: &mut Attempt, local: &Local, dispatch: &mut impl D
         {
             commit_one(write, local, dispatch)
         }
-        _ => commit_many(attempt, local, dispatch),
+        [_, _] => commit_many::<true>(attempt, local, dispatch),
+        _ => commit_many::<false>(attempt, local, dispatch),
     }
 }
 
 /// A transaction on one cell needs no descriptor. Its value goes in at once under a stray token,
 /// which anyone can replace with a stamp. The stamp cannot go in with the value: the clock has to
 /// be read after the cell is taken, or a newer snapshot could admit both the old value and the new.
-#[inline]
+#[inline(always)]
 fn commit_one(write: &Write, local: &Local, dispatch: &mut impl Dispatch) -> bool {
     let token = local.issue_token();
     if !write
@@ -72,13 +73,18 @@ fn commit_one(write: &Write, local: &Local, dispatch: &mut impl Dispatch) -> boo
     true
 }
 
+/// Compiled a second time for exactly `TWO` writes, which unrolls its loops.
 #[inline(never)]
-fn commit_many(attempt: &mut Attempt, local: &Local, dispatch: &mut impl Dispatch) -> bool {
+fn commit_many<const TWO: bool>(
+    attempt: &mut Attempt,
+    local: &Local,
+    dispatch: &mut impl Dispatch,
+) -> bool {
     let slot = local.slot();
-    let plan = attempt.plan(&slot.descriptor, local.issue_token());
+    let plan = attempt.plan::<TWO>(&slot.descriptor, local.issue_token());
     plan.publish();
     dispatch.reached(Step::Published);
-    let Ok(committed) = complete(&plan, slot.author, local, dispatch) else {
+    let Ok(committed) = complete(&plan, plan.snapshot.author, local, dispatch) else {
         unreachable!("an owner takes no detour");
     };
     plan.close();
@@ -87,7 +93,7 @@ fn commit_many(attempt: &mut Attempt, local: &Local, dispatch: &mut impl Dispatc
 }
 
 /// Steps 2 to 6.
-#[inline]
+#[inline(always)]
 fn complete<const HELPING: bool>(
     plan: &Plan<'_, HELPING>,
     author: Author,
@@ -122,7 +128,7 @@ fn complete<const HELPING: bool>(
 }
 
 /// Returns false if a cell has changed, or the commit is decided already.
-#[inline]
+#[inline(always)]
 fn acquire<const HELPING: bool>(
     plan: &Plan<'_, HELPING>,
     dispatch: &mut impl Dispatch,
@@ -148,7 +154,7 @@ fn acquire<const HELPING: bool>(
 
 /// Whether another transaction has priority and has touched a cell that this commit writes.
 /// We acquire and then look for the mark; it marks and then looks at the cell.
-#[inline]
+#[inline(always)]
 fn yields_to_priority<const HELPING: bool>(plan: &Plan<'_, HELPING>) -> Result<bool, Detour> {
     let holder = world().hot.priority.holder();
     if let Some(ticket) = holder
@@ -164,7 +170,7 @@ fn yields_to_priority<const HELPING: bool>(plan: &Plan<'_, HELPING>) -> Result<b
     Ok(false)
 }
 
-#[inline]
+#[inline(always)]
 fn validate<const HELPING: bool>(plan: &Plan<'_, HELPING>) -> Result<bool, Detour> {
     for entry in plan.reads {
         let cell = plan.read(entry).ok_or(Detour::Closed)?;
@@ -239,7 +245,7 @@ fn help(cell: CellRef, token: u64, local: &Local) -> Result<(), Detour> {
     };
     // While the clock stands still, the owner's commits all carry one stamp, so our acquisition
     // could take a much later value for the one it expects. After this, later commits differ.
-    clock.advance_to(orec::time_of(plan.snapshot.own));
+    clock.advance_to(plan.snapshot.latest_time());
     complete(&plan, Author::ANONYMOUS, local, &mut Software).map(drop)
 }
 

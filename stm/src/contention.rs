@@ -77,3 +77,52 @@ impl Drop for Contention {
         }
     }
 }
+
+#[cfg(all(test, not(hytm_loom)))]
+mod tests {
+    use std::panic::{self, AssertUnwindSafe};
+    use std::sync::mpsc::{self, Sender};
+
+    use super::*;
+    use crate::dispatch::{self, Software};
+    use crate::{TVar, atomically, retry};
+
+    struct Witness(Option<(Turn, Sender<bool>)>);
+
+    impl Drop for Witness {
+        fn drop(&mut self) {
+            if let Some((turn, still_held)) = &self.0 {
+                still_held.send(turn.is_current()).unwrap();
+            }
+        }
+    }
+
+    #[test]
+    fn priority_ends_before_destructors_run() {
+        for panics in [false, true] {
+            let (var, rival) = (TVar::new(Witness(None)), TVar::new(0));
+            let (still_held, report) = mpsc::channel();
+            let mut has_ended = false;
+            let body = |tx: &mut crate::Transaction<'_>| {
+                rival.modify(tx, |n| n + 1)?;
+                match tx.attempt.mode.turn() {
+                    _ if has_ended => Ok(()),
+                    None => {
+                        let bump = || atomically(|tx| rival.modify(tx, |n| n + 1));
+                        std::thread::scope(|scope| scope.spawn(bump).join().unwrap());
+                        Ok(())
+                    }
+                    Some(turn) => {
+                        has_ended = true;
+                        var.write(tx, Witness(Some((turn, still_held.clone()))))?;
+                        assert!(!panics);
+                        retry()
+                    }
+                }
+            };
+            let run = || dispatch::atomically_timeout(Software, Duration::from_millis(500), body);
+            let outcome = hytm_testkit::deadline(60, || panic::catch_unwind(AssertUnwindSafe(run)));
+            assert_eq!((outcome.is_err(), report.try_recv()), (panics, Ok(false)));
+        }
+    }
+}

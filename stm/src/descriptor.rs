@@ -14,7 +14,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
 
 use crate::cell::{Cell, CellRef};
 use crate::log::{ReadEntry, Write};
-use crate::orec::{self, Snapshot};
+use crate::orec::{self, Author, Snapshot};
 use crate::sync::{AtomicPtr, AtomicU32, AtomicU64, fence};
 
 /// No commit stamps the time zero.
@@ -47,7 +47,7 @@ pub(crate) struct Descriptor {
     writes: AtomicPtr<WriteEntry>,
     write_count: AtomicU64,
     bound: AtomicU64,
-    own: AtomicU64,
+    author: AtomicU64,
     ticket: AtomicU32,
     /// Used by the slot's thread alone, so hidden from the model checker.
     next_token: std::sync::atomic::AtomicU64,
@@ -109,7 +109,7 @@ impl Descriptor {
         );
         let snapshot = Snapshot {
             bound: self.bound.load(Relaxed),
-            own: self.own.load(Relaxed),
+            author: Author(self.author.load(Relaxed)),
         };
         let ticket = self.ticket.load(Relaxed);
         self.is_open(token).then(|| {
@@ -158,7 +158,7 @@ impl Plan<'_, false> {
             .write_count
             .store(self.writes.len() as u64, Relaxed);
         descriptor.bound.store(self.snapshot.bound, Relaxed);
-        descriptor.own.store(self.snapshot.own, Relaxed);
+        descriptor.author.store(self.snapshot.author.0, Relaxed);
         descriptor.ticket.store(self.ticket, Relaxed);
         descriptor.status.store(self.token, Relaxed);
         descriptor.current.store(self.token, Relaxed);

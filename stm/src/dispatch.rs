@@ -46,10 +46,14 @@ pub unsafe trait Dispatch {
     }
 
     /// Ends the section, keeping its effects.
-    fn commit_section(&mut self, _counters: &Counters) {}
+    fn commit_section(&mut self) {}
 
     /// Ends a section that has written no variable. It may roll back to `enter_section`.
     fn cancel_section(&mut self, _why: Cancel) {}
+
+    /// An attempt has committed in a section, which has now ended.
+    #[inline]
+    fn committed_in_section(&mut self, _counters: &Counters) {}
 
     /// A software attempt has committed.
     #[inline]

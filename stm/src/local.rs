@@ -9,7 +9,7 @@ use crossbeam_epoch::{Guard, LocalHandle};
 
 use crate::attempt::Attempt;
 use crate::orec;
-use crate::reclaim::Chores;
+use crate::reclaim::{Chores, Spares};
 use crate::registry::Slot;
 use crate::sync::{Pair, per_thread};
 use crate::world::{World, world};
@@ -27,6 +27,7 @@ pub(crate) struct Local {
     pub(crate) attempt: UnsafeCell<ManuallyDrop<Attempt>>,
     pub(crate) in_attempt: Cell<bool>,
     pub(crate) chores: Chores,
+    pub(crate) spares: Spares,
     slot: Cell<&'static Slot>,
     epoch: LocalHandle,
     #[cfg(not(hytm_loom))]
@@ -45,10 +46,14 @@ pub(crate) struct Entered {
 impl Local {
     #[inline]
     pub(crate) fn enter() -> Entered {
-        match NonNull::new(CURRENT.with(Cell::get).cast_mut()) {
-            Some(local) => Entered { local, owns: false },
-            None => Self::attach(),
-        }
+        Self::current().unwrap_or_else(Self::attach)
+    }
+
+    /// The thread's state, if it has any yet.
+    #[inline]
+    pub(crate) fn current() -> Option<Entered> {
+        let local = NonNull::new(CURRENT.try_with(Cell::get).ok()?.cast_mut())?;
+        Some(Entered { local, owns: false })
     }
 
     #[cold]
@@ -59,6 +64,7 @@ impl Local {
             attempt: UnsafeCell::new(ManuallyDrop::new(Attempt::new())),
             in_attempt: Cell::new(false),
             chores: Chores::default(),
+            spares: Spares::default(),
             epoch: world().collector().register(),
             #[cfg(not(hytm_loom))]
             world: world(),
@@ -129,7 +135,8 @@ impl Deref for Entered {
     #[inline]
     fn deref(&self) -> &Local {
         // SAFETY: only the owner frees it. That is the outermost call on the stack, or else a
-        // thread-local destructor, which runs when no call is on the stack.
+        // thread-local destructor. Under that, a call can only be one that went on to `exit`, and
+        // so never resumes.
         unsafe { self.local.as_ref() }
     }
 }

@@ -43,7 +43,7 @@ pub(crate) fn time_of(stamp: u64) -> u64 {
 
 /// The part of a stamp that lets a thread use its own writes without advancing the clock.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub(crate) struct Author(u64);
+pub(crate) struct Author(pub(crate) u64);
 
 impl Author {
     /// Helpers, and threads whose slot index does not fit.
@@ -65,38 +65,38 @@ impl Author {
     }
 }
 
-/// The stamps that were committed when an attempt last read the clock.
+/// The stamps that were committed when an attempt last read the clock: all up to that time, and
+/// the one later stamp that this thread's earlier commits can carry.
 #[derive(Clone, Copy)]
 pub(crate) struct Snapshot {
-    /// Every stamp below this.
+    /// Above every admitted stamp, once `author` has been XORed into it.
     pub(crate) bound: u64,
-    /// The one later stamp that this thread's earlier commits can carry.
-    pub(crate) own: u64,
+    pub(crate) author: Author,
 }
 
 impl Snapshot {
-    /// Admits nothing, which sends every access down the slow path.
-    pub(crate) const CLOSED: Self = Self {
-        bound: 0,
-        own: u64::MAX,
-    };
-
     #[inline]
     pub(crate) fn at(now: u64, author: Author) -> Self {
-        Self {
-            bound: Author::ANONYMOUS.stamp(now),
-            own: if author == Author::ANONYMOUS {
-                INITIAL
-            } else {
-                author.stamp(now)
-            },
-        }
+        let bound = Author::ANONYMOUS.stamp(now) + u64::from(author != Author::ANONYMOUS);
+        Self { bound, author }
     }
 
-    /// Whether a value under this record belongs to the snapshot.
+    /// Admits nothing, which sends every access down the slow path.
+    #[inline]
+    pub(crate) fn closed(author: Author) -> Self {
+        Self { bound: 0, author }
+    }
+
+    /// The time of the latest stamp admitted.
+    pub(crate) fn latest_time(self) -> u64 {
+        time_of(self.bound - 1)
+    }
+
+    /// Whether a value under this record belongs to the snapshot. The XOR makes the thread's own
+    /// stamp the lowest of its time, so one comparison, which predicts well, covers both cases.
     #[inline]
     pub(crate) fn admits(self, orec: u64) -> bool {
-        orec < self.bound || orec == self.own
+        (orec ^ self.author.0) < self.bound
     }
 
     /// Whether a cell read under this snapshot is unchanged. Losing its last handle is no change.
@@ -122,6 +122,10 @@ mod tests {
             assert!(!snapshot.admits(Author::ANONYMOUS.stamp(now)));
             assert!(!snapshot.still_holds(first_token(0)) && !snapshot.still_holds(LAST_TOKENS));
             assert!(!is_token(other.stamp(now) | DEAD));
+            assert!(
+                !snapshot.admits(me.stamp(now) | DEAD) && !Snapshot::closed(me).admits(INITIAL)
+            );
+            assert_eq!(snapshot.latest_time(), time_of(me.stamp(now)));
         }
     }
 

@@ -69,6 +69,18 @@ impl Turn {
     }
 }
 
+/// Ends a turn when it is dropped.
+pub(crate) struct EndsTurn(pub(crate) Option<Turn>);
+
+impl Drop for EndsTurn {
+    #[inline]
+    fn drop(&mut self) {
+        if let Some(turn) = self.0 {
+            turn.end();
+        }
+    }
+}
+
 /// The current turn, or zero.
 pub(crate) struct Priority(AtomicU64);
 

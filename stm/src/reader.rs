@@ -72,7 +72,7 @@ impl<'tx> ReadTransaction<'tx> {
         let gate = if attempt.mode == Mode::Unlogged {
             attempt.snapshot
         } else {
-            Snapshot::CLOSED
+            Snapshot::closed(attempt.snapshot.author)
         };
         Self {
             gate,

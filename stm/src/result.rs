@@ -4,6 +4,8 @@ use std::error::Error;
 use std::fmt;
 
 /// Why an attempt stopped early. Pass it up with `?`.
+///
+/// Keep it as it is on the way: a `Retry` that is turned into another error never sleeps.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum StmError {
     /// The attempt met a conflict, and the transaction runs again at once.

@@ -2,6 +2,7 @@
 
 use std::convert::Infallible;
 use std::future::poll_fn;
+use std::mem;
 use std::task::{Poll, Waker};
 use std::time::{Duration, Instant};
 
@@ -10,7 +11,7 @@ use crate::contention::Contention;
 use crate::counters::Event;
 use crate::dispatch::{Cancel, Dispatch};
 use crate::local::Local;
-use crate::priority::Turn;
+use crate::priority::{EndsTurn, Turn};
 use crate::reader::ReadTransaction;
 use crate::result::{StmError, StmResult, TimedOut, TryError, TryResult};
 use crate::running::Running;
@@ -51,6 +52,7 @@ enum Setback {
     RetriedWithoutReading,
 }
 
+/// The first attempt is apart from the loop, so that it is compiled for one mode and no history.
 #[inline(always)]
 fn run<D: Dispatch, R, E>(
     dispatch: &mut D,
@@ -59,53 +61,80 @@ fn run<D: Dispatch, R, E>(
     mut body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
 ) -> Result<Result<R, E>, Suspended> {
     let local = Local::enter();
+    match attempt(&local, dispatch, first_mode, waiting, &mut body) {
+        Ok(outcome) => Ok(outcome),
+        Err(setback) => persist(&local, dispatch, first_mode, setback, waiting, body),
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn persist<D: Dispatch, R, E>(
+    local: &Local,
+    dispatch: &mut D,
+    first_mode: Option<Mode>,
+    mut setback: Setback,
+    waiting: &Waiting<'_>,
+    mut body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
+) -> Result<Result<R, E>, Suspended> {
     let mut contention: Option<Contention> = None;
     loop {
-        let mode = contention
-            .as_ref()
-            .map_or(first_mode, |history| Some(history.mode()));
-        let mut running = Running::start(&local, dispatch, mode);
-        let outcome = body(running.attempt());
-        // Priority ends before `running` does, since hooks and destructors may need it.
-        let (outcome, error) = match outcome {
-            Ok(result) if running.commit() => {
-                drop(contention);
-                running.finish();
-                return Ok(Ok(result));
-            }
-            Err(TryError::Abort(error)) if running.conclude_without_writing() => {
-                drop(contention);
-                drop(running);
-                return Ok(Err(error));
-            }
-            Err(TryError::Stm(error)) => (None, Some(error)),
-            lost => (Some(lost), None),
-        };
-        let by_rival = error.is_none() || running.attempt().doomed;
-        let setback = if running.cancel_section(if by_rival {
-            Cancel::Owned
-        } else {
-            Cancel::NeedsSoftware
-        }) {
-            Setback::NeedsLog
-        } else {
-            diagnose(
-                running.attempt(),
-                error.filter(|_| !by_rival),
-                waiting,
-                &local,
-            )
-        };
-        drop(running);
-        // Outside the attempt, so that its destructor may run a transaction.
-        drop(outcome);
         recover(
             setback,
             &mut contention,
             waiting,
             D::CONFLICTS_BEFORE_PRIORITY,
         )?;
+        let mode = contention.as_ref().map(Contention::mode).or(first_mode);
+        match attempt(local, dispatch, mode, waiting, &mut body) {
+            Ok(outcome) => return Ok(outcome),
+            Err(next) => setback = next,
+        }
     }
+}
+
+/// Runs the closure once, and commits if it can.
+#[inline(always)]
+fn attempt<R, E>(
+    local: &Local,
+    dispatch: &mut impl Dispatch,
+    mode: Option<Mode>,
+    waiting: &Waiting<'_>,
+    body: &mut impl FnMut(&mut Attempt) -> TryResult<R, E>,
+) -> Result<Result<R, E>, Setback> {
+    let mut running = Running::start(local, dispatch, mode);
+    // Priority ends before `running` does, in a panic too, since hooks and destructors may need it.
+    let priority = EndsTurn(mode.and_then(Mode::turn));
+    let (outcome, error) = match body(running.attempt()) {
+        Ok(result) if running.commit() => {
+            drop(priority);
+            running.finish();
+            return Ok(Ok(result));
+        }
+        Err(TryError::Abort(error)) if running.conclude_without_writing() => {
+            drop(priority);
+            drop(running);
+            return Ok(Err(error));
+        }
+        Err(TryError::Stm(error)) => (None, Some(error)),
+        lost => (Some(lost), None),
+    };
+    let request = error.filter(|_| !running.attempt().doomed);
+    let why = request.map_or(Cancel::Owned, |_| Cancel::NeedsSoftware);
+    let setback = if running.cancel_section(why) {
+        Setback::NeedsLog
+    } else {
+        diagnose(running.attempt(), request, waiting, local)
+    };
+    // After any other setback, priority would hold off the very commit that is being waited for.
+    match setback {
+        Setback::Conflict { .. } => mem::forget(priority),
+        _ => drop(priority),
+    }
+    drop(running);
+    // Outside the attempt, so that its destructor may run a transaction.
+    drop(outcome);
+    Err(setback)
 }
 
 /// Runs while the attempt is still pinned. `request` is what the closure asked for, unless
@@ -157,7 +186,6 @@ fn recover(
         Waiting::Task(_) => (None, true),
     };
     if !matches!(setback, Setback::Conflict { .. }) {
-        // Priority would hold off the very commit that this transaction is waiting for.
         *contention = None;
     }
     let waited = match setback {
@@ -262,11 +290,11 @@ pub fn atomically_async<D: Dispatch, R>(
     mut f: impl FnMut(&mut Transaction<'_>) -> StmResult<R>,
 ) -> impl Future<Output = R> {
     let mut asleep: Option<(Box<Subscription>, Waker)> = None;
-    let mut has_committed = false;
+    let mut has_finished = false;
     poll_fn(move |context| {
         assert!(
-            !has_committed,
-            "an `atomically_async` future was polled after it had finished"
+            !has_finished,
+            "an `atomically_async` future was polled after it had finished or panicked"
         );
         let waker = context.waker();
         if asleep
@@ -276,17 +304,17 @@ pub fn atomically_async<D: Dispatch, R>(
             return Poll::Pending;
         }
         asleep = None;
+        // Set beforehand, since a hook can panic after the commit.
+        has_finished = true;
         // The commit and `Ready` fall in one poll, so dropping the future cannot lose a result.
         match run_to_commit(&mut dispatcher(), &Waiting::Task(waker), &mut f) {
-            Ok(result) => {
-                has_committed = true;
-                return Poll::Ready(result);
-            }
+            Ok(result) => return Poll::Ready(result),
             Err(Suspended::Task(Some(subscription))) => {
                 asleep = Some((subscription, waker.clone()))
             }
             Err(_) => waker.wake_by_ref(),
         }
+        has_finished = false;
         Poll::Pending
     })
 }

@@ -76,7 +76,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
             return false;
         }
         if mem::take(&mut self.in_section) {
-            self.dispatch.commit_section(&self.local.slot().counters);
+            self.dispatch.commit_section();
         }
         true
     }
@@ -124,7 +124,8 @@ fn commit_section(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch
     if !commit::commit_isolated(attempt, local) {
         return false;
     }
-    dispatch.commit_section(&local.slot().counters);
+    dispatch.commit_section();
+    dispatch.committed_in_section(&local.slot().counters);
     // The section's end is a full fence: a sleeper that missed the writes is on its list by now.
     for write in attempt.writes.entries() {
         local.note_written(write.cell);

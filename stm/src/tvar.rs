@@ -23,7 +23,9 @@ use crate::value;
 ///
 /// Integers of up to 64 bits, floats, `bool`, `char` and `()` are stored in place. Any other value
 /// is boxed on each write, and the one that it replaces is dropped later, on any thread: see
-/// [`flush`](crate::flush). Changes made through interior mutability are not transactional.
+/// [`flush`](crate::flush). Its destructor runs inside some later call to this library, so it may
+/// start transactions, but must not wait for other threads or take a lock that is held around one.
+/// Changes made through interior mutability are not transactional.
 ///
 /// ```
 /// use hytm::{TVar, atomically};
@@ -247,7 +249,7 @@ impl<T: Send + Sync + 'static> From<T> for TVar<T> {
     }
 }
 
-/// Shows the committed value.
+/// Shows the committed value. No replaced value is freed while the output blocks.
 impl<T: fmt::Debug + Send + Sync + 'static> fmt::Debug for TVar<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.with_committed(|value| f.debug_struct("TVar").field("value", value).finish())

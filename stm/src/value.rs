@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::ptr;
 
-use crate::reclaim::{DropFn, drop_box};
+use crate::reclaim::{DropFn, drop_value, new_box};
 
 /// Whether `T` sits in the word itself. Only types known to have no padding and no destructor do.
 #[inline(always)]
@@ -35,7 +35,7 @@ pub(crate) fn is_scalar<T: 'static>() -> bool {
 #[inline]
 pub(crate) fn into_word<T: 'static>(value: T) -> u64 {
     if !is_scalar::<T>() {
-        return Box::into_raw(Box::new(value)).expose_provenance() as u64;
+        return new_box(value).expose_provenance() as u64;
     }
     let mut word = 0_u64;
     // SAFETY: a scalar is no larger and no more aligned than the word, and has no padding.
@@ -55,7 +55,7 @@ pub(crate) fn destructor<T: 'static>() -> Option<DropFn> {
     if is_scalar::<T>() {
         None
     } else {
-        Some(drop_box::<T>)
+        Some(drop_value::<T>)
     }
 }
 

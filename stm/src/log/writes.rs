@@ -100,14 +100,20 @@ impl WriteLog {
         self.filter |= 1 << filter_position(write.cell);
     }
 
+    /// Whether a look-up may fill the index, which only `tidy` empties.
+    #[inline]
+    pub(crate) fn uses_index(&self) -> bool {
+        self.entries.len() > LONGEST_SCAN
+    }
+
     #[inline]
     pub(crate) fn position(&mut self, cell: CellRef) -> Option<usize> {
         if !self.may_hold(cell) {
             None
-        } else if self.entries.len() <= LONGEST_SCAN {
-            self.entries.iter().position(|write| write.cell == cell)
-        } else {
+        } else if self.uses_index() {
             self.position_by_index(cell)
+        } else {
+            self.entries.iter().position(|write| write.cell == cell)
         }
     }
 
@@ -184,11 +190,11 @@ impl WriteLog {
             // unlinks exactly `old`, since the stamp `seen` was still in the cell.
             destructor.map(|destructor| unsafe { Garbage::new(value::pointer(word), destructor) })
         };
+        let word_of = |write: &Write| if committed { write.old } else { write.new };
+        let destination = if committed { retire } else { &mut *discard };
         for write in &self.entries {
-            if committed {
-                retire.extend(garbage(write.old, write.destructor));
-            } else {
-                discard.extend(garbage(write.new, write.destructor));
+            if let Some(unused) = garbage(word_of(write), write.destructor) {
+                destination.push(unused);
             }
         }
         self.entries.clear();

@@ -5,13 +5,13 @@
 //! back. Except in `flush`, the lock is only ever tried, so a stopped holder blocks nobody.
 
 use std::collections::VecDeque;
-use std::sync::PoisonError;
 use std::sync::atomic::Ordering::{Acquire, Release, SeqCst};
 use std::time::Duration;
 
 use super::Garbage;
 use crate::local::Local;
-use crate::sync::{self, AtomicU64, Mutex};
+use crate::sync::{self, AtomicU64, TryLock};
+use crate::wait::Backoff;
 use crate::world::world;
 
 const LARGEST_BATCH: u64 = if sync::CHECKING { 1 } else { 128 };
@@ -20,6 +20,15 @@ const LARGEST_BATCH: u64 = if sync::CHECKING { 1 } else { 128 };
 const BATCH_TIME: Duration = Duration::from_micros(200);
 /// A longer queue means that some thread is descheduled while pinned.
 const BACKLOG: usize = 4096;
+
+/// How many ripe items a thread leaves in a bin before it takes any.
+#[derive(Clone, Copy, PartialEq, Eq)]
+#[repr(u64)]
+pub(super) enum Collect {
+    Always = 0,
+    PastBacklog = BACKLOG as u64,
+    Never = u64::MAX,
+}
 
 struct Queue {
     items: VecDeque<Garbage>,
@@ -40,7 +49,10 @@ impl Queue {
     #[inline]
     fn take_into(&mut self, count: u64, due: &mut Vec<Garbage>) {
         for _ in 0..count {
-            due.extend(self.items.pop_front());
+            let Some(item) = self.items.pop_front() else {
+                break;
+            };
+            due.push(item);
         }
         self.front += count;
     }
@@ -65,7 +77,7 @@ impl Queue {
 }
 
 pub(crate) struct Bin {
-    queue: Mutex<Queue>,
+    queue: TryLock<Queue>,
     /// Items numbered below this are ripe.
     ripe: AtomicU64,
     /// Odd while the slot's thread holds garbage from any bin that it has yet to drop.
@@ -83,7 +95,7 @@ impl Bin {
             end_at_visit: 0,
         };
         Self {
-            queue: Mutex::new(queue),
+            queue: TryLock::new(queue),
             ripe: AtomicU64::new(0),
             shift: AtomicU64::new(0),
         }
@@ -91,23 +103,24 @@ impl Bin {
 
     /// Takes in `retired`, unless the bin is busy, and moves ripe items to `due`. Returns whether
     /// that completed a batch.
-    #[inline]
+    #[inline(always)]
     pub(super) fn exchange(
         &'static self,
         retired: &mut Vec<Garbage>,
-        due: Option<&mut Vec<Garbage>>,
+        due: &mut Vec<Garbage>,
+        collect: Collect,
         local: &Local,
     ) -> bool {
-        let Ok(mut queue) = self.queue.try_lock() else {
+        let Some(mut queue) = self.queue.try_lock() else {
             return false;
         };
         let arrivals = retired.len() as u64;
         while let Some(item) = retired.pop() {
             queue.items.push_back(item);
         }
-        if let Some(due) = due {
-            // Freeing at the pace of allocating keeps within the allocator's thread cache.
-            let ripe = self.ripe_count(&queue);
+        let ripe = self.ripe_count(&queue);
+        if ripe > collect as u64 {
+            // Freeing at the pace of allocating keeps within the spare boxes.
             let surplus = ripe.saturating_sub(2 * queue.batch);
             queue.take_into(ripe.min(arrivals.max(surplus)), due);
         }
@@ -128,7 +141,7 @@ impl Bin {
 
     /// Serves another thread's bin if nothing has arrived in it since the last visit.
     pub(super) fn visit(&'static self, due: &mut Vec<Garbage>, local: &Local) {
-        let Ok(mut queue) = self.queue.try_lock() else {
+        let Some(mut queue) = self.queue.try_lock() else {
             return;
         };
         let end = queue.end();
@@ -147,17 +160,24 @@ impl Bin {
 
     /// Takes in `retired` without starting a grace period, unless the bin is busy.
     pub(super) fn deposit(&self, retired: &mut Vec<Garbage>) {
-        if let Ok(mut queue) = self.queue.try_lock() {
+        if let Some(mut queue) = self.queue.try_lock() {
             queue.items.extend(retired.drain(..));
         }
     }
 
     /// Waits for the lock, and removes everything, ripe or not.
     pub(super) fn take_all(&self) -> VecDeque<Garbage> {
-        let mut queue = self.queue.lock().unwrap_or_else(PoisonError::into_inner);
-        queue.front = queue.end();
-        queue.sealed = queue.front;
-        std::mem::take(&mut queue.items)
+        let mut all = VecDeque::new();
+        Backoff::poll(|| {
+            let Some(mut queue) = self.queue.try_lock() else {
+                return false;
+            };
+            queue.front = queue.end();
+            queue.sealed = queue.front;
+            all = std::mem::take(&mut queue.items);
+            true
+        });
+        all
     }
 
     #[inline]
@@ -176,5 +196,31 @@ impl Bin {
     pub(super) fn current_shift(&self) -> u64 {
         // Pairs with `Shift::drop`: the destructors of a finished shift have run.
         self.shift.load(SeqCst)
+    }
+}
+
+#[cfg(all(test, not(hytm_loom)))]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::{TVar, atomically};
+
+    #[test]
+    fn garbage_is_not_kept_back_while_a_visitor_is_stopped_in_the_bin() {
+        let counted = Arc::new(());
+        let var = TVar::new(Arc::clone(&counted));
+        let local = Local::enter();
+        let _visitors_slot = world().registry.claim();
+        hytm_testkit::deadline(60, || {
+            let visitor = std::iter::repeat_with(|| local.slot().bin.queue.try_lock())
+                .flatten()
+                .next();
+            atomically(|tx| var.write(tx, Arc::new(())));
+            assert!(local.chores.retired.borrow().is_empty());
+            drop(visitor);
+            std::thread::spawn(crate::flush).join().unwrap();
+        });
+        assert_eq!(Arc::strong_count(&counted), 1);
     }
 }

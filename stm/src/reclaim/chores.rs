@@ -5,6 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
+use super::bin::Collect;
 use super::garbage::contain;
 use super::{Bin, Garbage};
 use crate::cell::CellRef;
@@ -16,8 +17,8 @@ use crate::world::world;
 
 /// Destructors nest this deep; what they drop beyond that is queued, so chains need no stack.
 const DEEPEST_DROP: u32 = 6;
-/// Below this depth a thread takes on more ripe garbage. Destructors that keep making garbage
-/// could otherwise keep it busy for ever.
+/// From this depth on, a thread takes ripe garbage only to keep its bin bounded. Destructors that
+/// keep making garbage could otherwise keep it busy for ever.
 const DEEPEST_COLLECTION: u32 = 2;
 const BATCHES_PER_VISIT: usize = 4;
 
@@ -127,29 +128,40 @@ impl Local {
     /// Wakes sleepers and runs destructors. The thread is outside any attempt.
     pub(crate) fn do_chores(&self) {
         let chores = &self.chores;
-        self.wake_sleepers();
         let depth = chores.depth.get();
         if depth >= DEEPEST_DROP {
-            self.hand_over(false);
+            self.pass_on();
             chores.pending.set(true);
             return;
         }
-        chores.pending.set(false);
+        if chores.pending.replace(false) {
+            self.wake_sleepers();
+            self.replace_worn_slot();
+        }
         let _shift = Shift::begin(self);
-        self.hand_over(depth < DEEPEST_COLLECTION);
+        self.hand_over(if depth < DEEPEST_COLLECTION {
+            Collect::Always
+        } else {
+            Collect::PastBacklog
+        });
         while let Some(garbage) = pop(&chores.due) {
             contain(|| garbage.destroy());
         }
         if chores.pending.replace(false) {
-            self.wake_sleepers();
-            self.hand_over(false);
+            self.pass_on();
+            self.replace_worn_slot();
             shrink(&chores.due);
             shrink(&chores.retired);
         }
-        self.replace_worn_slot();
     }
 
-    #[inline]
+    /// The chores that run no destructor.
+    #[inline(never)]
+    fn pass_on(&self) {
+        self.wake_sleepers();
+        self.hand_over(Collect::Never);
+    }
+
     fn wake_sleepers(&self) {
         while let Some(list) = pop(&self.chores.to_wake) {
             let wakeups = list.take_wakeups(&self.pin());
@@ -157,24 +169,38 @@ impl Local {
         }
     }
 
-    /// Moves what is retired to the bin, and if `collect`, brings ripe garbage back.
-    #[inline]
-    fn hand_over(&self, collect: bool) {
+    /// Moves what is retired to the bin, and brings ripe garbage back.
+    #[inline(always)]
+    fn hand_over(&self, collect: Collect) {
         let retired = &mut *self.chores.retired.borrow_mut();
         if retired.is_empty() {
             return;
         }
         let due = &mut *self.chores.due.borrow_mut();
-        if self
-            .slot()
-            .bin
-            .exchange(retired, collect.then_some(due), self)
-            && collect
-        {
+        if self.slot().bin.exchange(retired, due, collect, self) && collect == Collect::Always {
             self.visit_a_neighbour(due);
         }
         if !retired.is_empty() {
-            self.chores.pending.set(true);
+            self.hand_over_elsewhere(retired, due, collect);
+        }
+    }
+
+    /// A visitor has our bin, and may be stopped. Garbage kept back would be out of `flush`'s reach.
+    /// A thread holds one bin at most, and we hold none, so a bin is always free.
+    #[cold]
+    fn hand_over_elsewhere(
+        &self,
+        retired: &mut Vec<Garbage>,
+        due: &mut Vec<Garbage>,
+        collect: Collect,
+    ) {
+        while !retired.is_empty() {
+            for slot in world().registry.slots() {
+                if !retired.is_empty() {
+                    slot.bin.exchange(retired, due, collect, self);
+                }
+            }
+            sync::spin(1);
         }
     }
 

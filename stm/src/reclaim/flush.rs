@@ -17,8 +17,8 @@ use crate::world::world;
 /// gets round to it. Call this where the moment matters: before counting destructors or measuring
 /// memory, or to close a file held in a variable.
 ///
-/// It waits for the transactions and destructors that other threads are running now. Threads
-/// asleep in [`retry`](crate::retry) do not delay it.
+/// It waits for the attempts and destructors that other threads are running now. A thread asleep
+/// in [`retry`](crate::retry) does not delay it, unless it sleeps inside a destructor.
 ///
 /// # Panics
 ///

@@ -8,8 +8,10 @@ mod bin;
 mod chores;
 mod flush;
 mod garbage;
+mod spares;
 
 pub(crate) use bin::Bin;
 pub(crate) use chores::Chores;
 pub use flush::flush;
 pub(crate) use garbage::{DropFn, Garbage, drop_box};
+pub(crate) use spares::{Spares, drop_value, new_box};

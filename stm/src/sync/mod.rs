@@ -34,6 +34,8 @@ pub(crate) use pair::Pair;
 
 mod race_box;
 pub(crate) use race_box::RaceBox;
+mod try_lock;
+pub(crate) use try_lock::TryLock;
 
 /// Under a checker, thresholds shrink so that the rare paths run.
 pub(crate) const CHECKING: bool = cfg!(any(hytm_loom, miri));

@@ -8,7 +8,6 @@ use std::ops::Deref;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
-pub(crate) use loom::sync::Mutex;
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 pub(crate) use loom::thread::{Thread, current, yield_now};
 

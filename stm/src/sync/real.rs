@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-pub(crate) use std::sync::Mutex;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 pub(crate) use std::thread::{Thread, current, park_timeout, sleep, yield_now};
 

@@ -17,7 +17,7 @@ unsafe impl Dispatch for Atomic {
         true
     }
 
-    fn commit_section(&mut self, _: &Counters) {
+    fn commit_section(&mut self) {
         loom::explore();
     }
 

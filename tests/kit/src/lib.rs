@@ -49,5 +49,9 @@ pub fn is_emulated() -> bool {
 
 /// `native`, or `emulated` where each transaction takes milliseconds.
 pub fn scaled<T>(native: T, emulated: T) -> T {
-    if is_emulated() || cfg!(miri) { emulated } else { native }
+    if is_emulated() || cfg!(miri) {
+        emulated
+    } else {
+        native
+    }
 }
