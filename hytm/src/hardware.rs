@@ -2,9 +2,10 @@
 
 use std::error::Error;
 use std::io::{self, Write};
-use std::sync::OnceLock;
+use std::sync::Arc;
 use std::{env, fmt};
 
+use arc_swap::ArcSwapOption;
 use hytm_htm::{Rtm, Unavailable};
 
 const SETTING: &str = "HYTM_HTM";
@@ -61,7 +62,7 @@ impl Error for NoHardware {}
 /// }
 /// ```
 pub fn hardware() -> Result<(), NoHardware> {
-    rtm().clone()?;
+    rtm()?;
     if crate::policy() == crate::Policy::software_only() {
         Err(NoHardware::SoftwarePolicy)
     } else {
@@ -69,27 +70,29 @@ pub fn hardware() -> Result<(), NoHardware> {
     }
 }
 
-pub(crate) fn rtm() -> &'static Result<Rtm, NoHardware> {
-    static FOUND: OnceLock<Result<Rtm, NoHardware>> = OnceLock::new();
-    FOUND.get_or_init(|| {
-        let setting = env::var_os(SETTING).unwrap_or_default();
-        let permission = parse_setting(&setting.to_string_lossy());
-        if let Err(unknown @ NoHardware::UnknownSetting(_)) = &permission {
-            // A closed standard error is no reason to fail a transaction.
-            let _ = writeln!(
-                io::stderr(),
-                "hytm: {unknown}; hardware transactions are disabled"
-            );
-        }
-        permission?;
-        let rtm = hytm_htm::detect().map_err(NoHardware::Unavailable)?;
-        let commits = (0..PROBES).any(|_| rtm.transaction(|| ()).is_ok());
-        if commits {
-            Ok(rtm)
-        } else {
-            Err(NoHardware::NeverCommits)
-        }
-    })
+/// Threads that ask at once each look for themselves, since waiting for a stopped one would block.
+pub(crate) fn rtm() -> Result<Rtm, NoHardware> {
+    static FOUND: ArcSwapOption<Result<Rtm, NoHardware>> = ArcSwapOption::const_empty();
+    if let Some(found) = FOUND.load().as_deref() {
+        return found.clone();
+    }
+    let found = look_for_rtm();
+    let earlier = FOUND.compare_and_swap(&None::<Arc<_>>, Some(Arc::new(found.clone())));
+    if let (None, Err(unknown @ NoHardware::UnknownSetting(_))) = (&*earlier, &found) {
+        // A closed standard error is no reason to fail a transaction.
+        let _ = writeln!(
+            io::stderr(),
+            "hytm: {unknown}; hardware transactions are disabled"
+        );
+    }
+    earlier.as_deref().cloned().unwrap_or(found)
+}
+
+fn look_for_rtm() -> Result<Rtm, NoHardware> {
+    parse_setting(&env::var_os(SETTING).unwrap_or_default().to_string_lossy())?;
+    let rtm = hytm_htm::detect().map_err(NoHardware::Unavailable)?;
+    let commits = (0..PROBES).any(|_| rtm.transaction(|| ()).is_ok());
+    commits.then_some(rtm).ok_or(NoHardware::NeverCommits)
 }
 
 fn parse_setting(value: &str) -> Result<(), NoHardware> {

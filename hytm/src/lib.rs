@@ -36,9 +36,11 @@
 //!
 //! - Every attempt sees one committed state, even an attempt that is thrown away.
 //! - Transactions are strictly serializable.
-//! - A thread stopped in a commit stops nobody: others finish the commit for it.
+//! - A thread stopped in a commit stops nobody: others finish the commit for it. This needs a
+//!   128-bit compare-and-swap, which x86-64 and AArch64 have; elsewhere that step takes a lock.
 //! - A long transaction is not starved by short ones.
-//! - Every value is dropped exactly once. [`flush`] hurries that along.
+//! - Every value is dropped exactly once, though a replaced one waits a while. Call [`flush`] before
+//!   the process exits if its destructor has to run.
 //!
 //! On CPUs with Intel RTM, the same closures run as hardware transactions while contention is low.
 
@@ -48,6 +50,8 @@ pub mod collections;
 mod dispatcher;
 mod hardware;
 mod policy;
+#[cfg(doctest)]
+mod refused;
 mod run;
 mod stats;
 
@@ -60,3 +64,7 @@ pub use hytm_stm::{
 pub use policy::{Budgets, Policy, policy, set_policy};
 pub use run::{atomically, atomically_async, atomically_timeout, read_only, try_atomically};
 pub use stats::{HardwareAborts, Stats, stats};
+
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+mod readme {}

@@ -114,8 +114,9 @@ where
 ///
 /// The future is `Send` when `f` is. It commits and returns `Ready` in the same poll, so dropping
 /// it at any moment loses nothing. Conflicts are resolved within a poll, which may include waiting
-/// for a long transaction that has priority. Polling it panics as [`atomically`] does, and also
-/// after it has finished.
+/// for a long transaction that has priority. The task is woken by the thread that commits, so it
+/// waits while that thread is stopped. Polling panics as [`atomically`] does, and also after the
+/// future has finished or panicked.
 ///
 /// ```
 /// use hytm::{TVar, atomically_async, unwrap_or_retry};

@@ -14,6 +14,9 @@ pub(crate) const fn abort_event(cause: Cause) -> Event {
 }
 
 /// Totals over all threads, past and present. See [`stats`].
+///
+/// The counts other than commits are diagnostics: the same work may give other numbers in another
+/// release. A transaction that ends in [`abort`](crate::abort) is no commit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Stats {

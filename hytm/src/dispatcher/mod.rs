@@ -111,17 +111,16 @@ unsafe impl Dispatch for Dispatcher {
     }
 
     #[inline]
-    fn commit_section(&mut self, counters: &Counters) {
+    fn commit_section(&mut self) {
         #[inline(never)]
-        fn end(site: CallSite, counters: &Counters) {
+        fn end(site: CallSite) {
             if let Ok(rtm) = hytm_htm::detect() {
                 // SAFETY: the engine calls this only in the section that `enter_section` opened.
                 unsafe { rtm.end() };
             }
-            counters.count(stats::HARDWARE_COMMIT);
             THREAD.with_borrow_mut(|thread| thread.learner.committed(site));
         }
-        end(self.site, counters);
+        end(self.site);
     }
 
     #[inline]
@@ -135,6 +134,11 @@ unsafe impl Dispatch for Dispatcher {
             }
         }
         abort(why);
+    }
+
+    #[inline]
+    fn committed_in_section(&mut self, counters: &Counters) {
+        counters.count(stats::HARDWARE_COMMIT);
     }
 
     #[inline]

@@ -79,6 +79,18 @@ fn a_dropped_or_forgotten_future_takes_nothing() {
 }
 
 #[test]
+fn a_future_whose_hook_panicked_does_not_commit_again() {
+    let (commits, alarm) = (TVar::new(0), Arc::default());
+    let mut future = pin!(atomically_async(|tx| {
+        tx.after_commit(|| panic!("hook"));
+        commits.modify(tx, |n| n + 1)
+    }));
+    assert_eq!(panic_message(|| poll(future.as_mut(), &alarm)), "hook");
+    assert!(panic_message(|| poll(future.as_mut(), &alarm)).contains("finished or panicked"));
+    assert_eq!(commits.read_atomic(), 1);
+}
+
+#[test]
 fn a_closure_that_keeps_failing_gives_the_executor_a_turn() {
     let alarm = Arc::new(Alarm::default());
     let future = pin!(atomically_async::<(), _>(|_| Err(StmError::Failure)));

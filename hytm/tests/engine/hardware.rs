@@ -188,7 +188,35 @@ fn emulated_aborts_and_panics_write_nothing() {
     });
     assert_eq!(var.read_atomic(), 0);
     assert!(
-        seen.hardware_commits == 1 && seen.hardware_aborts.total() > 0,
+        seen.hardware_commits + seen.software_commits == 0 && seen.hardware_aborts.total() > 0,
+        "{seen}"
+    );
+}
+
+#[test]
+#[ignore = "needs the emulator"]
+fn emulated_hardware_yields_to_a_transaction_with_priority() {
+    let (vars, mut attempts) = ([(); 2000].map(|()| TVar::new(0)), 0);
+    let seen = insisting(|| {
+        let hammer = |_| atomically(|tx| vars[0].modify(tx, |n| n + 1));
+        amid(1, hammer, || {
+            hytm_stm::atomically(|tx| {
+                attempts += 1;
+                assert!(attempts <= 32, "starved");
+                vars.iter().try_for_each(|var| var.modify(tx, |n| n + 1))?;
+                // Stays open until the hammer has committed again, or been turned away.
+                let before = stats();
+                while stats().since(&before).hardware_commits < 2
+                    && stats().since(&before).hardware_aborts.owned == 0
+                {
+                    thread::yield_now();
+                }
+                Ok(())
+            });
+        });
+    });
+    assert!(
+        seen.priority_runs > 0 && seen.hardware_aborts.owned > 0,
         "{seen}"
     );
 }
