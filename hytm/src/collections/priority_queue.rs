@@ -3,8 +3,6 @@
 use std::cmp::Reverse;
 use std::fmt::{self, Debug};
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Items, TOrdMap};
 use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
@@ -12,8 +10,8 @@ use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
 /// An unbounded queue that gives out its greatest item first, like
 /// [`BinaryHeap`](std::collections::BinaryHeap). Cloning it gives another handle to the same queue.
 ///
-/// Equal items leave in the order in which they were pushed. Operations conflict when they are
-/// near each other in priority, so two pops always do.
+/// Equal items leave in the order in which their pushes committed. Operations conflict when they
+/// are near each other in priority, so two pops always do, and so do two pushes of equal items.
 ///
 /// ```
 /// use std::cmp::Reverse;
@@ -27,12 +25,10 @@ use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
 pub struct TPriorityQueue<T> {
     /// A tree, since in a heap every push and pop would write the last slot.
     ranked: TOrdMap<Rank<T>, ()>,
-    /// Outside the transaction, so that pushes do not conflict over it. Gaps do no harm, and
-    /// `Relaxed` is enough for tickets to be distinct and to rise from one push to a later one.
-    next_ticket: Arc<AtomicU64>,
 }
 
-/// An item and its ticket. The tree clones its keys freely, hence the `Arc`.
+/// An item and its ticket, which orders it among equal items. The tree clones its keys freely,
+/// hence the `Arc`.
 type Rank<T> = (Arc<T>, Reverse<u64>);
 
 impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
@@ -53,9 +49,12 @@ impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
 
     /// Adds `value`.
     pub fn push(&self, tx: &mut Transaction, value: T) -> StmResult<()> {
-        let ticket = self.next_ticket.fetch_add(1, Relaxed);
-        let rank = (Arc::new(value), Reverse(ticket));
-        self.ranked.insert(tx, rank, ()).map(drop)
+        let value = Arc::new(value);
+        let rank = |ticket| (Arc::clone(&value), Reverse(ticket));
+        // A counter would make all pushes conflict, or outside the transaction ignore commit order.
+        let latest_equal = self.ranked.first_in(tx, rank(u64::MAX)..=rank(0))?;
+        let ticket = latest_equal.map_or(0, |((_, Reverse(ticket)), ())| ticket + 1);
+        self.ranked.insert(tx, rank(ticket), ()).map(drop)
     }
 
     /// Pushes each of `values`.
@@ -115,7 +114,6 @@ impl<T> Clone for TPriorityQueue<T> {
     fn clone(&self) -> Self {
         Self {
             ranked: self.ranked.clone(),
-            next_ticket: self.next_ticket.clone(),
         }
     }
 }
@@ -128,14 +126,9 @@ impl<T: Clone + Ord + Send + Sync + 'static> Default for TPriorityQueue<T> {
 
 impl<T: Clone + Ord + Send + Sync + 'static> FromIterator<T> for TPriorityQueue<T> {
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
-        let mut tickets = 0;
-        let ranked = values.into_iter().map(|value| {
-            tickets += 1;
-            ((Arc::new(value), Reverse(tickets - 1)), ())
-        });
+        let rank = |(value, ticket)| ((Arc::new(value), Reverse(ticket)), ());
         Self {
-            ranked: ranked.collect(),
-            next_ticket: Arc::new(AtomicU64::new(tickets)),
+            ranked: values.into_iter().zip(0..).map(rank).collect(),
         }
     }
 }

@@ -1,5 +1,7 @@
 //! How often a transaction runs again because another committed in the middle of it.
 
+use std::sync::Arc;
+
 use hytm::collections::{TBroadcast, THashMap, THashSet, TOrdMap, TPriorityQueue, TQueue, TVec};
 use hytm::{StmResult, Transaction, atomically};
 
@@ -101,6 +103,22 @@ fn pushing_behind_the_head_of_a_priority_queue() {
         let queue: TPriorityQueue<u64> = (0..10_007).collect();
         let push = |tx: &mut Transaction, n| queue.push(tx, scattered(n));
         assert_rare(conflict_rate(push, |tx, _| queue.pop(tx)));
+    });
+}
+
+#[test]
+fn equal_items_leave_a_priority_queue_in_commit_order() {
+    alone(|| {
+        // Equal items that their addresses tell apart.
+        let items: Vec<_> = (0..2 * TRIALS).map(|_| Arc::new(1)).collect();
+        let queue = TPriorityQueue::from([0, 2].map(Arc::new));
+        for pair in items.chunks(2) {
+            let push = |tx: &mut Transaction, at: usize| queue.push(tx, Arc::clone(&pair[at]));
+            assert!(interleave(|tx| push(tx, 1), |tx| push(tx, 0)).conflicted);
+        }
+        let left = atomically(|tx| queue.drain(tx));
+        assert_eq!(left.len(), items.len() + 2);
+        assert!(items.iter().zip(&left[1..]).all(|(a, b)| Arc::ptr_eq(a, b)));
     });
 }
 
