@@ -3,7 +3,7 @@
 //! Every primitive comes in two forms behind one trait per family, so that one program, test or
 //! benchmark runs on either.
 //!
-//! - A [lock](locks) is written once over the shared-word operations of [`form`], and takes
+//! - A [lock](locks) is written once over the shared-word operations of a [`Form`], and takes
 //!   [`Classic`] or [`Transactional`] as a type parameter.
 //! - Everything else has a twin whose name starts with `T`: plain sequential code over
 //!   [`hytm::TVar`]s, which can join a larger transaction.
@@ -27,14 +27,25 @@
 //! ```
 
 pub mod elementary;
-pub mod form;
 pub mod guarded;
 pub mod locks;
 pub mod nonblocking;
 pub mod sets;
 pub mod waiting;
 
+mod form;
 mod sync;
 
-pub use form::{Classic, Transactional};
+pub use form::{Classic, Form, Transactional};
 pub use lock_api;
+
+/// What this crate's tests need to write forms of their own. It may change in any release.
+#[doc(hidden)]
+pub mod __form {
+    pub use crate::form::{Delay, Word};
+}
+
+mod sealed {
+    /// Keeps other crates from implementing a trait whose methods use types that they cannot open.
+    pub trait Sealed {}
+}

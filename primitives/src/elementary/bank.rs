@@ -1,5 +1,11 @@
 //! Operations on several words at once.
 
+use super::{DescriptorBank, TBank};
+use crate::sealed::Sealed;
+
+impl Sealed for DescriptorBank {}
+impl Sealed for TBank {}
+
 /// A row of words, any of which can change together in one atomic step.
 ///
 /// ```
@@ -11,10 +17,12 @@
 /// assert_eq!([accounts.load(0), accounts.load(1)], [30, 70]);
 /// ```
 ///
+/// This trait is sealed.
+///
 /// # Panics
 ///
 /// Every method panics, having changed nothing, if an index is out of range.
-pub trait Bank: Send + Sync {
+pub trait Bank: Sealed + Send + Sync {
     /// A bank with one word for each of `values`.
     fn new(values: &[u64]) -> Self;
 

@@ -4,6 +4,7 @@ use std::ptr;
 
 use hytm::{Reader, StmResult, TVar, Transaction, atomically, read_only};
 
+use crate::sealed::Sealed;
 use crate::sync::{AtomicU128, Ordering::SeqCst};
 
 /// A word with load-linked and store-conditional.
@@ -18,7 +19,9 @@ use crate::sync::{AtomicU128, Ordering::SeqCst};
 /// // A compare-and-swap from 1 would succeed.
 /// assert!(!word.store_conditional(link, 3));
 /// ```
-pub trait Linked: Send + Sync + Sized {
+///
+/// This trait is sealed.
+pub trait Linked: Sealed + Send + Sync + Sized {
     /// A register that holds `value`.
     fn new(value: u64) -> Self;
 
@@ -62,6 +65,8 @@ pub struct TaggedRegister(AtomicU128);
 fn tagged(value: u64, stores: u64) -> u128 {
     (u128::from(stores) << 64) | u128::from(value)
 }
+
+impl Sealed for TaggedRegister {}
 
 impl Linked for TaggedRegister {
     fn new(value: u64) -> Self {
@@ -127,6 +132,8 @@ impl TLinkedRegister {
         self.stores.modify(tx, |stores| stores + 1)
     }
 }
+
+impl Sealed for TLinkedRegister {}
 
 impl Linked for TLinkedRegister {
     fn new(value: u64) -> Self {

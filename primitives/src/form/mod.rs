@@ -1,10 +1,4 @@
 //! The shared-word operations that every lock is written over, and their two implementations.
-//!
-//! | | [`Classic`] | [`Transactional`] |
-//! | --- | --- | --- |
-//! | a word | `AtomicU64` | `TVar<u64>` |
-//! | an operation | an atomic instruction | a transaction |
-//! | a wait | spinning, then yielding | `retry` |
 
 mod classic;
 mod transactional;
@@ -17,7 +11,14 @@ pub use transactional::Transactional;
 
 /// A kind of shared memory, and its ways of waiting.
 ///
-/// Implement it to count, trace or schedule the steps of a lock.
+/// | | [`Classic`] | [`Transactional`] |
+/// | --- | --- | --- |
+/// | a word | `AtomicU64` | `TVar<u64>` |
+/// | an operation | an atomic instruction | a transaction |
+/// | a wait | spinning, then yielding | `retry` |
+///
+/// Use it as a bound, for code that takes a lock in either form. Its items are hidden and may change
+/// in any release, so other crates should neither call nor implement them.
 ///
 /// # Safety
 ///
@@ -25,23 +26,29 @@ pub use transactional::Transactional;
 /// least as strongly as it says.
 pub unsafe trait Form: Debug + 'static {
     /// A shared 64-bit word.
+    #[doc(hidden)]
     type Word: Word;
 
     /// What one thread remembers from one [`pause`](Self::pause) to the next.
+    #[doc(hidden)]
     type Waiter: Default;
 
     /// The threads that [`sleep`](Self::sleep) on one word.
+    #[doc(hidden)]
     type Sleepers: Debug + Send + Sync;
 
     /// Nobody asleep.
+    #[doc(hidden)]
     const NO_SLEEPERS: Self::Sleepers;
 
     /// Orders this thread's earlier operations before its later ones, like a `SeqCst` fence.
+    #[doc(hidden)]
     fn fence();
 
     /// Reads `words` until `ready` accepts their values, and returns those values.
     ///
     /// The words are read in order, with `Acquire`, and need not be read at one instant.
+    #[doc(hidden)]
     fn wait_until<const N: usize>(
         words: [&Self::Word; N],
         ready: impl Fn([u64; N]) -> bool,
@@ -49,12 +56,15 @@ pub unsafe trait Form: Debug + 'static {
 
     /// Lets time pass after finding `busy` in `word`: either for `delay`, or until the word holds
     /// something else.
+    #[doc(hidden)]
     fn pause(waiter: &mut Self::Waiter, word: &Self::Word, busy: u64, delay: Delay);
 
     /// Sleeps if `word` holds `busy`. It may return early.
+    #[doc(hidden)]
     fn sleep(sleepers: &Self::Sleepers, word: &Self::Word, busy: u64);
 
     /// Wakes at least one sleeper, if there is any. Call it after changing their word.
+    #[doc(hidden)]
     fn wake_one(sleepers: &Self::Sleepers);
 }
 

@@ -1,16 +1,15 @@
 use std::ffi::c_int;
-use std::io::{self, Read, Write};
-use std::os::unix::net::UnixStream;
+use std::io;
 use std::ptr;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering};
-use std::thread::{self, JoinHandle};
 
 use signal_hook_registry::SigId;
 
 use super::QueuedSection;
 use super::queued_section::Job;
 use super::signal_number::deferrable_set;
+use super::stand_in::StandIn;
 use crate::nonblocking::mpsc_queue::Node;
 use crate::nonblocking::opaque_debug;
 
@@ -36,6 +35,9 @@ use crate::nonblocking::opaque_debug;
 /// Other handlers of the signal keep running. Dropping this one removes it, but does not bring back
 /// the signal's default action. Signals that it has already caught still get their second half.
 ///
+/// A forked child inherits the first half but not the thread, so it must not use the section or drop
+/// the handler. Signals that it catches do not affect the parent.
+///
 /// - **Progress:** the first half is wait-free; the second is as any other request.
 /// - **Fairness:** the second half takes its turn in the queue.
 /// - **Needs:** swap, fetch-and-add, `sigaction`, a socket pair and a thread.
@@ -44,7 +46,7 @@ pub struct DeferredHandler<T: 'static> {
     first_half: SigId,
     second_half: Option<Arc<SecondHalf<T>>>,
     section: Arc<QueuedSection<T>>,
-    stand_in: Option<JoinHandle<()>>,
+    _stand_in: StandIn,
 }
 
 type Work<T> = Box<dyn Fn(&mut T, usize) + Send + Sync>;
@@ -112,25 +114,16 @@ impl<T: Send + 'static> DeferredHandler<T> {
         });
         second_half.allocate_spare();
 
-        let (bell, mut rings) = UnixStream::pair()?;
-        let served = Arc::clone(section);
-        let stand_in = thread::Builder::new()
-            .name(format!("hytm-signal-{signal}"))
-            .spawn(move || {
-                while rings.read_exact(&mut [0]).is_ok() {
-                    // SAFETY: each byte stands for one first half that found the count at zero.
-                    unsafe { served.serve() };
-                }
-            })?;
-
+        let stand_in = StandIn::spawn(format!("hytm-signal-{signal}"), Arc::clone(section))?;
+        let bell = Arc::clone(&stand_in.bell);
         let (counter, queue) = (Arc::clone(&second_half), Arc::clone(section));
         let first_half = move || {
             if counter
                 .count_signal()
                 .is_some_and(|request| queue.count_in(request))
             {
-                // There is one server at a time, so the socket is empty and this cannot block.
-                let _ = (&bell).write_all(&[0]);
+                // SAFETY: we found the count at zero.
+                unsafe { bell.call_to_serve() };
             }
         };
         // SAFETY: the first half uses atomics and one `send`. It cannot allocate, free, lock or panic.
@@ -139,25 +132,18 @@ impl<T: Send + 'static> DeferredHandler<T> {
             first_half,
             second_half: Some(second_half),
             section: Arc::clone(section),
-            stand_in: Some(stand_in),
+            _stand_in: stand_in,
         })
     }
 }
 
 impl<T> Drop for DeferredHandler<T> {
     fn drop(&mut self) {
-        // Waits for running first halves, then closes the socket, which ends the thread.
+        // Waits for running first halves, so none calls the stand-in after it has ended.
         signal_hook_registry::unregister(self.first_half);
         // This request runs after the last one that a signal queued.
         let second_half = self.second_half.take();
         self.section.submit(move |_| drop(second_half));
-        // A request that drops the handler may be running on that very thread.
-        if let Some(stand_in) = self
-            .stand_in
-            .take_if(|it| it.thread().id() != thread::current().id())
-        {
-            let _ = stand_in.join();
-        }
     }
 }
 

@@ -31,6 +31,8 @@ mod queued_section;
 mod reply;
 #[cfg(all(unix, not(hytm_loom)))]
 mod signal_number;
+#[cfg(all(unix, not(hytm_loom)))]
+mod stand_in;
 mod t_section;
 
 pub use queued_section::QueuedSection;
@@ -39,8 +41,15 @@ pub use t_section::TSection;
 #[cfg(all(unix, not(hytm_loom)))]
 pub use {deferred_handler::DeferredHandler, masked_section::MaskedSection};
 
+use crate::sealed::Sealed;
+
+impl<T> Sealed for QueuedSection<T> {}
+impl<T> Sealed for TSection<T> {}
+
 /// A value that changes by one request at a time, without any caller waiting for its turn.
-pub trait GuardedSection<T>: Sized + Send + Sync {
+///
+/// This trait is sealed.
+pub trait GuardedSection<T>: Sealed + Sized + Send + Sync {
     /// Guards `value`.
     fn new(value: T) -> Self;
 
@@ -50,6 +59,10 @@ pub trait GuardedSection<T>: Sized + Send + Sync {
     ///
     /// If it panics, the panic goes to the reply and later requests still run. The changes made
     /// before the panic stay in the classic form and are discarded in the transactional one.
+    ///
+    /// # Panics
+    ///
+    /// The transactional form panics inside a transaction.
     fn submit<R: Send + 'static>(
         &self,
         request: impl FnMut(&mut T) -> R + Send + 'static,

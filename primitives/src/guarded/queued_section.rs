@@ -1,3 +1,4 @@
+use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::reply::SERVING;
@@ -71,11 +72,19 @@ impl<T> QueuedSection<T> {
                 let run = || self.value.with_mut(|value| job(unsafe { &mut *value }));
                 // A waker or an unwanted result's destructor may panic too. The panic hook has
                 // reported it, and it is no business of the thread that happens to be serving.
-                drop(catch_unwind(AssertUnwindSafe(run)));
+                contain_panic(run);
             }
             answered = self.callers.fetch_sub(answered, Ordering::AcqRel) - answered;
         }
         SERVING.with(|serving| serving.set(was_serving));
+    }
+}
+
+/// Runs `work` and never unwinds, even if it panics with a payload whose destructor panics.
+fn contain_panic(work: impl FnOnce()) {
+    if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
+        // Dropping a second payload could go on for ever.
+        mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
     }
 }
 

@@ -1,4 +1,4 @@
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
 use hytm::{StmResult, TVar, Transaction, atomically};
 
@@ -42,9 +42,18 @@ impl<T: Clone + Send + Sync + 'static> GuardedSection<T> for TSection<T> {
         &self,
         mut request: impl FnMut(&mut T) -> R + Send + 'static,
     ) -> Reply<R> {
-        Reply::ready(catch_unwind(AssertUnwindSafe(|| {
-            atomically(|tx| self.run_in(tx, &mut request))
-        })))
+        let mut began = false;
+        let outcome = catch_unwind(AssertUnwindSafe(|| {
+            atomically(|tx| {
+                began = true;
+                self.run_in(tx, &mut request)
+            })
+        }));
+        match outcome {
+            // The transaction was refused. That is the caller's fault, who may never read the reply.
+            Err(refusal) if !began => resume_unwind(refusal),
+            outcome => Reply::ready(outcome),
+        }
     }
 }
 

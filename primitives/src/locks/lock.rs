@@ -62,11 +62,6 @@ impl<R: RawLock, T> Lock<R, T> {
 }
 
 impl<R, T> Lock<R, T> {
-    /// The algorithm's own state.
-    pub fn raw(&self) -> &R {
-        &self.raw
-    }
-
     /// The value, which needs no locking while the lock is borrowed exclusively.
     pub fn get_mut(&mut self) -> &mut T {
         self.value.get_mut()

@@ -1,4 +1,4 @@
-//! Locks, each written once over [`Form`](crate::form::Form).
+//! Locks, each written once over [`Form`](crate::Form).
 //!
 //! The type parameter picks the form: `Ticket<Classic>`, which is the default, or
 //! `Ticket<Transactional>`. No lock is poisoned by a panic; unwinding releases it.
@@ -94,7 +94,9 @@ pub use peterson::Peterson;
 pub use prefer_readers::PreferReaders;
 pub use prefer_writers::PreferWriters;
 pub use raw::RawLock;
-pub use reentrant::{CurrentThread, Reentrant, ReentrantMutex};
+#[doc(hidden)]
+pub use reentrant::Reentrant;
+pub use reentrant::{CurrentThread, ReentrantMutex};
 pub use sleeping::Sleeping;
 pub use spin_on_read::SpinOnRead;
 pub use test_and_set::TestAndSet;

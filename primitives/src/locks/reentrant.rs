@@ -46,12 +46,14 @@ unsafe impl GetThreadId for CurrentThread {
     }
 }
 
-/// The algorithm of [`ReentrantMutex`], for code that is generic over [`RawLock`].
+/// The algorithm of [`ReentrantMutex`], for tests and benchmarks that are generic over [`RawLock`].
+/// It may change in any release.
 ///
 /// # Panics
 ///
 /// A [`Guard`](super::Guard) gives exclusive access, so here a thread that takes the lock a second
 /// time panics.
+#[doc(hidden)]
 pub struct Reentrant<F: Form = Classic>(RawReentrantMutex<Sleeping<F>, CurrentThread>);
 
 // SAFETY: `Sleeping` keeps out other threads, and the assertion keeps out the holder's own.

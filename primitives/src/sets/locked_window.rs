@@ -32,6 +32,8 @@ impl<'g, K: Ord + Send + 'static> LockedWindow<'g, K> {
 
     pub(super) fn insert(self, key: K) -> bool {
         if self.window.node_with(&key).is_some() {
+            // The key's destructor runs outside the lock.
+            drop(self);
             return false;
         }
         let node = Node::new(key);

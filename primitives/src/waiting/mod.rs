@@ -30,12 +30,10 @@ mod semaphore;
 mod signal;
 
 pub use buffer::{
-    BoundedBuffer, MAX_CAPACITY, MpmcBuffer, Put, RingBuffer, RingConsumer, RingProducer,
+    BoundedBuffer, MAX_BUFFER_CAPACITY, MpmcBuffer, Put, RingBuffer, RingConsumer, RingProducer,
     SlotBuffer, TRingBuffer, TSlotBuffer, Take,
 };
 pub use monitor::{HandoffGuard, HandoffMonitor, Monitor, MonitorGuard, TMonitor, TMonitorGuard};
 pub use region::{CondvarRegion, CriticalRegion, TRegion};
 pub use semaphore::{LockingSemaphore, NonBlockingSemaphore, Permit, Semaphore, TSemaphore};
 pub use signal::{CondvarSignal, Signal, TSignal};
-
-pub use crate::nonblocking::RoleTaken;

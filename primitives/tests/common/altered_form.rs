@@ -3,7 +3,8 @@
 use std::fmt::Debug;
 use std::marker::PhantomData;
 
-use hytm_primitives::form::{Delay, Form};
+use hytm_primitives::__form::Delay;
+use hytm_primitives::Form;
 
 pub trait Alteration: Debug + 'static {
     const KEEPS_FENCES: bool = true;

@@ -4,7 +4,8 @@
 use std::marker::PhantomData;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use hytm_primitives::form::{Form, Word};
+use hytm_primitives::__form::Word;
+use hytm_primitives::Form;
 use hytm_primitives::locks::RawLock;
 
 pub trait Mistake {

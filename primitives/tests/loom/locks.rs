@@ -14,7 +14,7 @@ use std::{env, thread};
 
 use hytm_primitives::lock_api::{RawRwLock, RwLock};
 use hytm_primitives::locks::*;
-use hytm_primitives::{Classic, Transactional};
+use hytm_primitives::{Classic, Form, Transactional};
 use loom::cell::UnsafeCell;
 
 use crate::together::{CLASSIC, Search, TRANSACTIONAL};
@@ -117,23 +117,61 @@ fn elided_fallback() {
 }
 
 /// Two spinners that yield to each other leave room for only one preemption.
+const THREE_SPINNERS: Search = Search {
+    preemptions: 1,
+    ..CLASSIC
+};
+
 #[test]
 fn three_threads() {
-    let search = Search {
-        preemptions: 1,
-        ..CLASSIC
-    };
-    contend::<Filter>(search, &[1, 1, 1]);
-    contend::<Bakery>(search, &[1, 1, 1]);
-    contend::<ModularTicket>(search, &[1, 1, 1]);
-    contend::<AlurTaubenfeld>(search, &[1, 1, 1]);
-    contend::<Mcs>(search, &[1, 1, 1]);
+    contend::<Filter>(THREE_SPINNERS, &[1, 1, 1]);
+    contend::<Bakery>(THREE_SPINNERS, &[1, 1, 1]);
+    contend::<ModularTicket>(THREE_SPINNERS, &[1, 1, 1]);
+    contend::<AlurTaubenfeld>(THREE_SPINNERS, &[1, 1, 1]);
+    contend::<Mcs>(THREE_SPINNERS, &[1, 1, 1]);
 }
 
 /// It takes two sleepers to lose the mark that says that somebody sleeps.
 #[test]
 fn sleeping_wakes_every_sleeper() {
     contend::<Sleeping>(CLASSIC, &[1, 1, 1]);
+}
+
+/// The inner guard must not release the lock, and the outer one must.
+fn nests<F: Form>(search: Search) {
+    let make = || {
+        let lock = ReentrantMutex::<F, _>::new(Count::default());
+        // Words are made on first use, which loom must see before the threads part.
+        drop(lock.lock());
+        lock
+    };
+    search.run(
+        2,
+        make,
+        |lock, _| {
+            let outer = lock.lock();
+            let inner = lock.lock().increment();
+            inner + outer.increment()
+        },
+        |lock, _| assert_eq!(lock.try_lock().expect("it was left locked").get(), 4),
+    );
+}
+
+#[test]
+fn classic_reentrant_mutex_nests() {
+    nests::<Classic>(CLASSIC);
+}
+
+#[test]
+fn transactional_reentrant_mutex_nests() {
+    nests::<Transactional>(TRANSACTIONAL);
+}
+
+fn made_rwlock<R: RawRwLock>() -> RwLock<R, Count> {
+    let lock = RwLock::new(Count::default());
+    // Words are made on first use, which loom must see before the threads part.
+    drop(lock.write());
+    lock
 }
 
 fn readers_and_writers<R: RawRwLock + 'static>(search: Search) {
@@ -144,12 +182,6 @@ fn readers_and_writers<R: RawRwLock + 'static>(search: Search) {
         |lock| lock.try_read().map_or(0, |count| count.look()),
         |lock| lock.try_write().map_or(0, |count| count.increment()),
     ];
-    let make = || {
-        let lock = RwLock::new(Count::default());
-        // Words are made on first use, which loom must see before the threads part.
-        drop(lock.write());
-        lock
-    };
     for pair in [
         [read, write],
         [write, read],
@@ -159,7 +191,7 @@ fn readers_and_writers<R: RawRwLock + 'static>(search: Search) {
     ] {
         search.run(
             2,
-            make,
+            made_rwlock,
             move |lock, me| pair[me](lock),
             |lock, added| {
                 assert_eq!(
@@ -176,6 +208,28 @@ both_forms!(readers_and_writers:
     prefer_writers = PreferWriters,
     alternating = Alternating,
 );
+
+/// The writer must wait for the last reader to leave, and see what both did.
+fn two_readers_and_a_writer<R: RawRwLock + 'static>(search: Search) {
+    for writer in 0..3 {
+        search.run(
+            3,
+            made_rwlock::<R>,
+            move |lock, me| match me == writer {
+                true => lock.write().increment(),
+                false => lock.read().look(),
+            },
+            |lock, _| assert_eq!(lock.try_write().expect("it was left locked").get(), 1),
+        );
+    }
+}
+
+#[test]
+fn two_readers_beside_a_writer() {
+    two_readers_and_a_writer::<PreferReaders>(THREE_SPINNERS);
+    two_readers_and_a_writer::<PreferWriters>(THREE_SPINNERS);
+    two_readers_and_a_writer::<Alternating>(THREE_SPINNERS);
+}
 
 #[derive(Debug)]
 struct NoFences;

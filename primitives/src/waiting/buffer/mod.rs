@@ -1,4 +1,4 @@
-use super::RoleTaken;
+use crate::nonblocking::RoleTaken;
 
 mod mpmc;
 mod ring;
@@ -14,7 +14,7 @@ pub use t_ring::TRingBuffer;
 pub use t_slot::TSlotBuffer;
 
 /// The most slots that a [`BoundedBuffer`] can have. All are allocated at the start.
-pub const MAX_CAPACITY: usize = 1 << 24;
+pub const MAX_BUFFER_CAPACITY: usize = 1 << 24;
 
 /// A first-in, first-out buffer of fixed size, where producers wait for room and consumers for values.
 ///
@@ -31,7 +31,7 @@ pub const MAX_CAPACITY: usize = 1 << 24;
 ///     scope.spawn(move || (0..10).for_each(|n| producer.put(n)));
 ///     (0..10).for_each(|n| assert_eq!(consumer.take(), n));
 /// });
-/// # Ok::<(), hytm_primitives::waiting::RoleTaken>(())
+/// # Ok::<(), hytm_primitives::nonblocking::RoleTaken>(())
 /// ```
 pub trait BoundedBuffer<T>: Send + Sync {
     /// The right to put.
@@ -86,8 +86,8 @@ pub trait Take<T> {
 
 fn checked_capacity(capacity: usize) -> u32 {
     assert!(
-        (1..=MAX_CAPACITY).contains(&capacity),
-        "a bounded buffer has from 1 to {MAX_CAPACITY} slots, not {capacity}"
+        (1..=MAX_BUFFER_CAPACITY).contains(&capacity),
+        "a bounded buffer has from 1 to {MAX_BUFFER_CAPACITY} slots, not {capacity}"
     );
     capacity as u32
 }
@@ -104,11 +104,11 @@ macro_rules! shared_handles {
         where
             T: 'a;
 
-        fn producer(&self) -> Result<&Self, $crate::waiting::RoleTaken> {
+        fn producer(&self) -> Result<&Self, $crate::nonblocking::RoleTaken> {
             Ok(self)
         }
 
-        fn consumer(&self) -> Result<&Self, $crate::waiting::RoleTaken> {
+        fn consumer(&self) -> Result<&Self, $crate::nonblocking::RoleTaken> {
             Ok(self)
         }
     };

@@ -23,7 +23,7 @@ impl<T> MpmcBuffer<T> {
     ///
     /// # Panics
     ///
-    /// If `capacity` is zero or over [`MAX_CAPACITY`](super::MAX_CAPACITY).
+    /// If `capacity` is zero or over [`MAX_BUFFER_CAPACITY`](super::MAX_BUFFER_CAPACITY).
     pub fn new(capacity: usize) -> Self {
         Self {
             slots: Slots::new(capacity),
@@ -34,12 +34,12 @@ impl<T> MpmcBuffer<T> {
 
     fn fill(&self, room: Room<T>, value: T) {
         // SAFETY: all producers share this cursor.
-        unsafe { room.fill(&mut lock_unpoisoned(&self.back), value) };
+        unsafe { room.fill(lock_unpoisoned(&self.back), value) };
     }
 
     fn empty(&self, stock: Stock<T>) -> T {
         // SAFETY: all consumers share this cursor.
-        unsafe { stock.empty(&mut lock_unpoisoned(&self.front)) }
+        unsafe { stock.empty(lock_unpoisoned(&self.front)) }
     }
 }
 

@@ -31,7 +31,7 @@ impl<T> RingBuffer<T> {
     ///
     /// # Panics
     ///
-    /// If `capacity` is zero or over [`MAX_CAPACITY`](super::MAX_CAPACITY).
+    /// If `capacity` is zero or over [`MAX_BUFFER_CAPACITY`](super::MAX_BUFFER_CAPACITY).
     pub fn new(capacity: usize) -> Self {
         Self {
             slots: Slots::new(capacity),

@@ -1,4 +1,9 @@
 //! The core of every classic buffer: a ring of slots between two semaphores.
+//!
+//! A cursor may be a lock's guard, so it is dropped before a semaphore is released. Waking a sleeper
+//! can collect garbage, which runs the destructors of other structures' keys.
+
+use std::ops::DerefMut;
 
 use crossbeam_utils::CachePadded;
 
@@ -68,11 +73,12 @@ impl<T> Room<'_, T> {
     /// # Safety
     ///
     /// `back` is the one cursor of all producers, and started at zero.
-    pub(super) unsafe fn fill(self, back: &mut usize, value: T) {
+    pub(super) unsafe fn fill(self, mut back: impl DerefMut<Target = usize>, value: T) {
         // SAFETY: slots are emptied in order, so the permit shows that this one is free.
         self.0
-            .advance(back)
+            .advance(&mut back)
             .with_mut(|slot| unsafe { *slot = Some(value) });
+        drop(back);
         self.0.filled.release();
     }
 }
@@ -81,12 +87,13 @@ impl<T> Stock<'_, T> {
     /// # Safety
     ///
     /// `front` is the one cursor of all consumers, and started at zero.
-    pub(super) unsafe fn empty(self, front: &mut usize) -> T {
+    pub(super) unsafe fn empty(self, mut front: impl DerefMut<Target = usize>) -> T {
         // SAFETY: slots are filled in order, so the permit shows that this one is full.
         let value = self
             .0
-            .advance(front)
+            .advance(&mut front)
             .with_mut(|slot| unsafe { (*slot).take() });
+        drop(front);
         self.0.free.release();
         value.expect("a permit stands for a filled slot")
     }

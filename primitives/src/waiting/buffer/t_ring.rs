@@ -22,7 +22,7 @@ impl<T: Clone + Send + Sync + 'static> TRingBuffer<T> {
     ///
     /// # Panics
     ///
-    /// If `capacity` is zero or over [`MAX_CAPACITY`](super::MAX_CAPACITY).
+    /// If `capacity` is zero or over [`MAX_BUFFER_CAPACITY`](super::MAX_BUFFER_CAPACITY).
     pub fn new(capacity: usize) -> Self {
         Self {
             slots: (0..checked_capacity(capacity))

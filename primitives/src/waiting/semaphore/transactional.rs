@@ -5,6 +5,11 @@ use super::{Semaphore, one_more};
 /// The transactional counting semaphore. One transaction can take permits from several at once, in
 /// any order, with no risk of deadlock.
 ///
+/// It implements [`Semaphore`], so it can stand in for a classic one: a permit at a time, each call a
+/// transaction of its own. In code that is transactional throughout, prefer
+/// [`hytm::collections::TSemaphore`], whose methods all join the caller's transaction, which moves
+/// many permits at once, and whose clones share their permits.
+///
 /// - **Progress:** lock-free, apart from sleeping for a permit.
 /// - **Fairness:** none; a release wakes every sleeper and they race.
 /// - **Needs:** transactions with `retry`.

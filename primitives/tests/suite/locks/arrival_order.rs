@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::mpsc::{self, Sender};
 use std::thread::{self, Scope};
 
-use hytm_primitives::form::Form;
+use hytm_primitives::Form;
 use hytm_primitives::lock_api::{RawRwLock, RwLock};
 use hytm_primitives::locks::*;
 use hytm_primitives::{Classic, Transactional};

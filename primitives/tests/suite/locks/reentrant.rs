@@ -1,8 +1,7 @@
 use std::thread;
 
-use hytm_primitives::form::Form;
 use hytm_primitives::locks::{Lock, Reentrant, ReentrantMutex};
-use hytm_primitives::{Classic, Transactional};
+use hytm_primitives::{Classic, Form, Transactional};
 use hytm_testkit::deadline;
 
 fn is_held_until_the_last_guard_goes<F: Form>() {

@@ -1,8 +1,15 @@
-use hytm_primitives::waiting::{
-    BoundedBuffer, MAX_CAPACITY, MpmcBuffer, Put, RingBuffer, SlotBuffer, TRingBuffer, TSlotBuffer,
-    Take,
-};
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
 
+use hytm_primitives::sets::{LockFreeSet, Set};
+use hytm_primitives::waiting::{
+    BoundedBuffer, MAX_BUFFER_CAPACITY, MpmcBuffer, Put, RingBuffer, SlotBuffer, TRingBuffer,
+    TSlotBuffer, Take,
+};
+use hytm_testkit::deadline;
+
+use super::sets::Hook;
 use super::support::{Census, Counted, assert_each_once_and_in_order, on_threads, panic_message};
 
 trait Member: BoundedBuffer<Counted> {
@@ -107,7 +114,7 @@ fn ring_refuses_a_second_handle_at_either_end() {
 
 #[test]
 fn a_capacity_out_of_range_is_refused() {
-    for capacity in [0, MAX_CAPACITY + 1, usize::MAX] {
+    for capacity in [0, MAX_BUFFER_CAPACITY + 1, usize::MAX] {
         let expected = format!("a bounded buffer has from 1 to 16777216 slots, not {capacity}");
         assert_eq!(
             panic_message(|| RingBuffer::<Counted>::new(capacity)),
@@ -122,4 +129,24 @@ fn a_capacity_out_of_range_is_refused() {
             expected
         );
     }
+}
+
+/// Waking the consumer now and then collects the set's removed keys.
+#[test]
+fn a_destructor_that_runs_during_a_put_may_use_the_buffer() {
+    let (buffer, set) = (Arc::new(MpmcBuffer::new(1_024)), LockFreeSet::default());
+    let same = Arc::clone(&buffer);
+    let put: Arc<dyn Fn() + Send + Sync> = Arc::new(move || _ = (&*same).try_put(true));
+    deadline(120, || {
+        thread::scope(|scope| {
+            scope.spawn(|| while (&*buffer).take() {});
+            for _ in 0..2_000 {
+                set.insert(Hook(Some(Arc::clone(&put))));
+                set.remove(&Hook::default());
+                thread::sleep(Duration::from_micros(20));
+                (&*buffer).put(true);
+            }
+            (&*buffer).put(false);
+        });
+    });
 }

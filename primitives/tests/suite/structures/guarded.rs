@@ -1,3 +1,4 @@
+use std::panic::panic_any;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
@@ -142,19 +143,34 @@ fn a_request_may_submit_another_but_not_wait_for_it() {
 }
 
 #[test]
-fn the_server_survives_a_result_that_panics_when_dropped() {
-    struct Bomb;
+fn the_server_survives_results_and_payloads_that_panic_when_dropped() {
+    /// Panics with another bomb, until the fuse has run out.
+    struct Bomb(u32);
     impl Drop for Bomb {
         fn drop(&mut self) {
-            panic!("in drop");
+            match self.0 {
+                0 => panic!("in drop"),
+                fuse => panic_any(Bomb(fuse - 1)),
+            }
         }
     }
     deadline(120, || {
         let section = QueuedSection::new(0);
         let next = while_occupied(&section, || {
-            drop(section.submit(|_| Bomb));
+            for fuse in 0..3 {
+                drop(section.submit(move |_| Bomb(fuse)));
+                drop(section.submit::<()>(move |_| panic_any(Bomb(fuse))));
+            }
             section.submit(|value| *value)
         });
         assert_eq!(next.wait(), 1);
     });
+}
+
+#[test]
+fn submitting_inside_a_transaction_panics_in_the_caller() {
+    let section = TSection::new(0);
+    let nested = || hytm::atomically(|_| Ok(section.submit(|value| *value += 1)));
+    let message = deadline(120, || panic_message(nested));
+    assert!(message.starts_with("nested transaction"), "{message}");
 }

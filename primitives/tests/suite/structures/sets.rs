@@ -1,3 +1,6 @@
+use std::cmp::Ordering;
+use std::sync::Arc;
+
 use hytm_primitives::sets::{
     CoarseSet, HandOverHandSet, LazySet, LockFreeSet, OptimisticSet, Set, TSortedSet,
 };
@@ -65,6 +68,54 @@ fn drops_a_long_list<S: Set<Counted>>() {
         drop(set);
         census.assert_all_dropped_once();
     });
+}
+
+/// Runs its action when dropped. All are equal.
+#[derive(Clone, Default)]
+pub struct Hook(pub Option<Arc<dyn Fn() + Send + Sync>>);
+
+impl Drop for Hook {
+    fn drop(&mut self) {
+        self.0.iter().for_each(|action| action());
+    }
+}
+
+impl Ord for Hook {
+    fn cmp(&self, _: &Self) -> Ordering {
+        Ordering::Equal
+    }
+}
+
+impl PartialOrd for Hook {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Hook {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl Eq for Hook {}
+
+fn a_refused_key_is_dropped_outside_every_lock<S: Set<Hook> + 'static>() {
+    let set = Arc::new(S::default());
+    assert!(set.insert(Hook::default()));
+    let same = Arc::clone(&set);
+    let use_the_set = move || assert!(!same.insert(Hook::default()));
+    assert!(!set.insert(Hook(Some(Arc::new(use_the_set)))));
+}
+
+mod classic {
+    use super::*;
+
+    check_members!(
+        [a_refused_key_is_dropped_outside_every_lock]
+        for coarse: CoarseSet<_>, hand_over_hand: HandOverHandSet<_>, optimistic: OptimisticSet<_>,
+            lazy: LazySet<_>, lock_free: LockFreeSet<_>
+    );
 }
 
 check_members!(

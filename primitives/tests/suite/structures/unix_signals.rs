@@ -1,9 +1,10 @@
-//! Each test has signals of its own, and sends them only to its own threads.
+//! Each test has signals of its own, and sends them only to its own threads and children.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::ffi::c_int;
-use std::io::ErrorKind;
+use std::io::{ErrorKind, Read, Write};
+use std::os::unix::net::UnixStream;
 use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, mpsc};
 use std::thread;
@@ -12,7 +13,7 @@ use hytm_primitives::guarded::{DeferredHandler, GuardedSection, MaskedSection, Q
 use hytm_testkit::deadline;
 
 use super::guarded::while_occupied;
-use super::support::{Census, panic_message, wait_until};
+use super::support::{Census, let_others_run, panic_message, wait_until};
 
 thread_local! {
     static ALLOCATOR_CALLS: Cell<u64> = const { Cell::new(0) };
@@ -214,5 +215,36 @@ fn no_signal_is_lost_while_it_interrupts_a_thread_that_submits() {
         });
         assert_eq!(counts, [1; SIGNALS as usize]);
         assert_eq!(section.submit(|value| *value).wait(), submitted);
+    });
+}
+
+#[test]
+fn a_forked_child_neither_makes_the_parent_serve_nor_keeps_its_thread_alive() {
+    deadline(120, || {
+        let section = Arc::new(QueuedSection::new(0_u32));
+        let handler = DeferredHandler::install(libc::SIGPROF, &section, |runs, _| *runs += 1);
+        let (mut parent_end, mut child_end) = UnixStream::pair().unwrap();
+        // SAFETY: the child makes only system calls that are safe in a signal handler.
+        let child = unsafe { libc::fork() };
+        if child == 0 {
+            drop(parent_end);
+            // SAFETY: the handler is in place, and `_exit` runs none of the parent's code.
+            unsafe {
+                libc::raise(libc::SIGPROF);
+                let _ = child_end.write_all(&[0]);
+                let _ = child_end.read(&mut [0]);
+                libc::_exit(0);
+            }
+        }
+        assert!(child > 0);
+        parent_end.read_exact(&mut [0]).unwrap();
+        let_others_run();
+        drop(handler.unwrap());
+        let runs = section.submit(|runs| *runs);
+        assert!(runs.is_ready(), "the count of callers is off");
+        assert_eq!(runs.wait(), 0);
+        drop(parent_end);
+        // SAFETY: the status may be null.
+        unsafe { libc::waitpid(child, std::ptr::null_mut(), 0) };
     });
 }

@@ -8,7 +8,8 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::atomic::AtomicU8;
 use std::sync::atomic::Ordering::{self, Relaxed};
 
-use hytm_primitives::form::{Delay, Form, Word};
+use hytm_primitives::__form::{Delay, Word};
+use hytm_primitives::Form;
 
 /// What a call did with a history of values.
 pub struct Replay {
