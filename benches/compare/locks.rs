@@ -1,5 +1,8 @@
 //! The catalogue's locks, around the critical section of [`crate::section`].
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use hytm_primitives::lock_api::Mutex;
 use hytm_primitives::locks::*;
 use hytm_primitives::{Classic, Transactional};
 use hytm_workbench::compare::{Engine, Member, Runner};
@@ -62,16 +65,6 @@ pub fn members() -> Vec<Member> {
 }
 
 fn exclusive<R: RawLock + Sync>(runner: &Runner) -> Result<(), String> {
-    exclusive_then(runner, |_: &R| ())
-}
-
-fn elided(runner: &Runner) -> Result<(), String> {
-    exclusive_then(runner, |lock: &Elided| {
-        runner.count_elision_aborts(lock.aborts())
-    })
-}
-
-fn exclusive_then<R: RawLock + Sync>(runner: &Runner, inspect: impl Fn(&R)) -> Result<(), String> {
     let threads = runner.setting.threads();
     let mut locks = runner.objects(|| Lock::<R, _>::new(threads, Words::new(runner)).unwrap());
     let tally = runner.run(&|worker| {
@@ -81,6 +74,25 @@ fn exclusive_then<R: RawLock + Sync>(runner: &Runner, inspect: impl Fn(&R)) -> R
             .collect();
         worker.repeat(|choice, tally| seats[choice.object].lock().access(choice.read, tally));
     });
-    locks.iter().for_each(|lock| inspect(lock.raw()));
     tally.check(locks.iter_mut().map(|lock| lock.get_mut().sum()).sum())
+}
+
+fn elided(runner: &Runner) -> Result<(), String> {
+    let rtm = hytm_htm::detect().ok();
+    let locks = runner.objects(|| Mutex::<Elided, _>::new(Words::new(runner)));
+    let commits = AtomicU64::new(0);
+    let tally = runner.run(&|worker| {
+        let mut own_commits = 0;
+        worker.repeat(|choice, tally| {
+            let mut words = locks[choice.object].lock();
+            words.access(choice.read, tally);
+            // An abort undoes this too.
+            own_commits += u64::from(rtm.is_some_and(|rtm| rtm.in_transaction()));
+        });
+        commits.fetch_add(own_commits, Relaxed);
+    });
+    // SAFETY: nothing is unlocked through it.
+    let aborts = locks.iter().map(|lock| unsafe { lock.raw() }.aborts());
+    runner.count_elision(commits.into_inner(), aborts.sum());
+    tally.check(locks.iter().map(|lock| lock.lock().sum()).sum())
 }

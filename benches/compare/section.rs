@@ -141,7 +141,13 @@ fn mutex<R: RawMutex + Sync>(runner: &Runner) -> Result<(), String> {
 }
 
 pub fn rwlock<R: RawRwLock + Sync>(runner: &Runner) -> Result<(), String> {
-    let locks = runner.objects(|| lock_api::RwLock::<R, _>::new(Words::new(runner)));
+    let locks = runner.objects(|| {
+        let lock = lock_api::RwLock::<R, _>::new(Words::new(runner));
+        // A transactional lock makes its variables on first use.
+        drop(lock.write());
+        drop(lock.read());
+        lock
+    });
     let tally = runner.run(&|worker| {
         worker.repeat(|choice, tally| match choice.read {
             true => locks[choice.object].read().read(tally),

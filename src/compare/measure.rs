@@ -11,6 +11,7 @@ use super::{Engine, Hardware, Member, Runner, Setting};
 const HARDWARE_TRIES: u32 = 3;
 
 pub const RAN_IN_SOFTWARE: &str = "ran in software";
+pub const FAILED: &str = "failed";
 
 /// How long one measurement takes.
 #[derive(Clone, Copy, Debug)]
@@ -52,7 +53,7 @@ pub struct Figures {
 pub struct Row<'a> {
     pub member: &'a Member,
     pub setting: Setting,
-    /// `None` if the member is not available, in which case `note` says why.
+    /// `None` if the member is not available or failed, in which case `note` says why.
     pub figures: Option<Figures>,
     pub note: String,
 }
@@ -63,17 +64,7 @@ pub fn measure<'a>(
     timing: Timing,
     hardware: &Hardware,
 ) -> Result<Row<'a>, String> {
-    let label = format!(
-        "{}: {} ({}), {setting}",
-        member.family, member.name, member.form
-    );
-    let run = |time_each| {
-        let runner = Runner::new(label.clone(), setting, timing.run_time, time_each);
-        (member.trial)(&runner).map_err(|fault| format!("{label}: invariant broken: {fault}"))?;
-        // One run's garbage must not be freed at the next one's expense.
-        hytm::flush();
-        Ok::<_, String>(runner.into_sample())
-    };
+    let run = |time_each| Runner::sample(member.trial, setting, timing.run_time, time_each);
     let row = |figures, note| {
         Ok(Row {
             member,
@@ -110,6 +101,7 @@ pub fn measure<'a>(
     let count = |of: fn(&Sample) -> u64| samples.iter().map(of).sum::<u64>() as f64;
     let (commits, aborts) = match member.engine {
         Engine::None => (0.0, 0.0),
+        // A section under the real lock is an attempt that succeeded, like a commit in software.
         Engine::Elision => (
             count(|run| run.operations.iter().sum()),
             count(|run| run.elision_aborts),
@@ -134,6 +126,10 @@ pub fn measure<'a>(
         (Engine::HardwareFirst | Engine::Adaptive, Hardware::Real) => {
             let share = count(|run| run.stats.hardware_commits) / commits.max(1.0);
             format!("{:.0}% of commits in hardware", share * 100.0)
+        }
+        (Engine::Elision, _) => {
+            let share = count(|run| run.elided) / commits;
+            format!("{:.0}% of sections in hardware", share * 100.0)
         }
         (Engine::Adaptive, _) => RAN_IN_SOFTWARE.into(),
         _ => String::new(),

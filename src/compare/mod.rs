@@ -23,9 +23,11 @@ pub use setting::{Axis, Setting};
 
 use crate::output::OutputFile;
 use crate::progress::Progress;
-use measure::{Row, measure};
+use measure::{FAILED, Row, measure};
 
 /// Measures the members that `options` select, prints the tables and writes the files.
+///
+/// A run that fails ends the measuring, and is returned as an error once the files are written.
 pub fn run(
     members: &[Member],
     options: &Options,
@@ -73,16 +75,38 @@ pub fn run(
 
     let progress = Progress::new("measuring", count);
     let mut rows = Vec::new();
+    let mut failure = None;
     for plan in plans {
         let first = rows.len();
         for (member, setting) in plan {
-            rows.push(measure(member, setting, timing, &machine.hardware)?);
+            let row = measure(member, setting, timing, &machine.hardware).unwrap_or_else(|cause| {
+                let Member {
+                    family, name, form, ..
+                } = member;
+                failure = Some(format!("{family}: {name} ({form}), {setting}: {cause}"));
+                Row {
+                    member,
+                    setting,
+                    figures: None,
+                    note: format!("{FAILED}: {cause}"),
+                }
+            });
+            rows.push(row);
             progress.advance();
+            // Threads that a failure left behind would spoil every later figure.
+            if failure.is_some() {
+                break;
+            }
         }
         progress.clear_line();
         table::print(out, &rows[first..])?;
+        if failure.is_some() {
+            break;
+        }
     }
-    writeln!(out, "\nEvery run kept its invariant.")?;
+    if failure.is_none() {
+        writeln!(out, "\nEvery run kept its invariant.")?;
+    }
 
     if let Some(file) = csv {
         file.write(|out| table::write_csv(out, &rows))?;
@@ -94,9 +118,9 @@ pub fn run(
             .collect();
         file.write(|out| out.write_all(plot::standalone(&first_family, machine)?.as_bytes()))?;
     }
-    page.write(|out| page::write(out, &rows, machine, timing))?;
+    page.write(|out| page::write(out, &rows, machine, timing, failure.as_deref()))?;
     writeln!(out, "Plots: {}", page_path.display())?;
-    Ok(())
+    failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 
 /// One family's measurements, with rivals next to each other in time and in the table.

@@ -23,6 +23,7 @@ table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
 td, th { padding: .1em .7em; text-align: left; }
 .figure { text-align: right; white-space: nowrap; }
 .setting { background: #eee; }
+.failure { color: #a00; font-weight: bold; }
 </style>
 <h1>Transactions, locks and atomics compared</h1>"#;
 
@@ -35,12 +36,16 @@ pub fn write(
     rows: &[Row],
     machine: &Machine,
     timing: Timing,
+    failure: Option<&str>,
 ) -> io::Result<()> {
     writeln!(
         out,
         "{HEAD}\n<p><strong>{}</strong>",
         encode_text(&machine.to_string())
     )?;
+    if let Some(failure) = failure.map(encode_text) {
+        writeln!(out, r#"<p class="failure">Stopped early. {failure}"#)?;
+    }
     writeln!(out, "<p>{timing} {HOW_TO_READ}\n<nav>")?;
     let families = || {
         rows.chunk_by(|a, b| a.member.family == b.member.family)

@@ -5,7 +5,7 @@ use std::io;
 use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::measure::Row;
+use super::measure::{FAILED, RAN_IN_SOFTWARE, Row};
 use super::{Axis, Engine, Figures, Form, Machine, Member, Setting};
 
 /// Okabe and Ito's palette for colour-blind readers, with grey for yellow and a violet added.
@@ -135,8 +135,9 @@ fn series<'a>(member: &Member, colour: RGBColor, rows: &[&'a Row]) -> Series<'a>
         .filter_map(|row| Some((row.setting, row.figures.as_ref()?)))
         .collect();
     let remark = match member.engine {
+        _ if rows.iter().any(|row| row.note.starts_with(FAILED)) => FAILED.into(),
         _ if points.is_empty() => "not available".into(),
-        Engine::Adaptive if rows[0].note == super::measure::RAN_IN_SOFTWARE => rows[0].note.clone(),
+        Engine::Adaptive if rows[0].note == RAN_IN_SOFTWARE => rows[0].note.clone(),
         _ => member.form.to_string(),
     };
     let label = format!("{} ({remark})", member.name);
@@ -246,8 +247,12 @@ impl Group<'_> {
                 (high.floor() - low.floor()) as usize + 2,
             ),
         };
+        let caption = match plot.held.to_string() {
+            held if held.is_empty() => "no other setting applies".into(),
+            held => held,
+        };
         let mut chart = ChartBuilder::on(area)
-            .caption(plot.held.to_string(), (FONT, 16))
+            .caption(caption, (FONT, 16))
             .margin(10)
             .x_label_area_size(36)
             .y_label_area_size(62)
@@ -260,7 +265,7 @@ impl Group<'_> {
             .label_style((FONT, 14))
             .x_desc(plot.axis.label())
             .y_desc(plot.metric.label())
-            .x_labels(plot.values.len() + 1)
+            .x_labels(plot.values.len())
             .y_labels(ticks)
             .x_label_formatter(&|&place| match plot.values.get(place.round() as usize) {
                 Some(value) if (place - place.round()).abs() < 0.01 => value.to_string(),

@@ -2,19 +2,22 @@
 
 use std::cell::RefCell;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
+use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
-use std::{process, thread};
+use std::{array, thread};
 
 use crossbeam_utils::CachePadded;
 use fastrand::Rng;
 use hdrhistogram::Histogram;
-use hytm::Stats;
+use hytm::{Stats, TVar};
 
-use super::Setting;
+use super::{Setting, Trial};
 
 /// How long threads get to finish the one operation that each has begun when time is up.
 const GRACE: Duration = Duration::from_secs(60);
+
+/// Enough variables to fill the pair of cache lines that a processor fetches together, twice over.
+type Spacer = [TVar<u64>; 8];
 
 /// The random part of one operation.
 #[derive(Clone, Copy, Debug)]
@@ -77,6 +80,7 @@ pub(super) struct Sample {
     pub elapsed: Duration,
     pub nanoseconds: Histogram<u64>,
     pub stats: Stats,
+    pub elided: u64,
     pub elision_aborts: u64,
 }
 
@@ -85,10 +89,11 @@ pub(super) struct Sample {
 pub struct Runner {
     /// What to run.
     pub setting: Setting,
-    label: String,
     duration: Duration,
     time_each: bool,
     sample: RefCell<Option<Sample>>,
+    spacers: RefCell<Vec<Spacer>>,
+    outcome: Sender<Result<Sample, String>>,
 }
 
 /// These flags pass no data, so they need no ordering.
@@ -164,36 +169,60 @@ impl Worker<'_> {
 }
 
 impl Runner {
-    pub(super) fn new(
-        label: String,
+    /// Runs `trial` on a thread of its own. A hung thread cannot be cancelled, only left behind.
+    pub(super) fn sample(
+        trial: Trial,
         setting: Setting,
         duration: Duration,
         time_each: bool,
-    ) -> Self {
-        Self {
-            setting,
-            label,
-            duration,
-            time_each,
-            sample: RefCell::new(None),
-        }
-    }
-
-    pub(super) fn into_sample(self) -> Sample {
-        self.sample.into_inner().expect("a trial calls `run`")
+    ) -> Result<Sample, String> {
+        let (outcome, reported) = mpsc::channel();
+        let conduct = move || {
+            let runner = Self {
+                setting,
+                duration,
+                time_each,
+                sample: RefCell::default(),
+                spacers: RefCell::default(),
+                outcome,
+            };
+            let verdict = trial(&runner).map_err(|fault| format!("invariant broken: {fault}"));
+            drop(runner.spacers);
+            // One run's garbage must not be freed at the next one's expense.
+            hytm::flush();
+            let sample = || runner.sample.into_inner().expect("a trial calls `run`");
+            let _ = runner.outcome.send(verdict.map(|()| sample()));
+        };
+        let conductor = thread::Builder::new()
+            .spawn(conduct)
+            .map_err(|error| format!("cannot start a thread: {error}"))?;
+        let sample = reported.recv().map_err(|_| "the trial panicked")??;
+        let _ = conductor.join();
+        Ok(sample)
     }
 
     /// One value from `make` for each object, on cache lines of its own.
+    ///
+    /// Padding does not reach a `TVar`'s cell, which is on the heap, so unused cells are allocated
+    /// between one object's and the next's. `make` must therefore not put off making its variables.
     pub fn objects<T>(&self, mut make: impl FnMut() -> T) -> Vec<CachePadded<T>> {
-        (0..self.setting.objects())
-            .map(|_| CachePadded::new(make()))
-            .collect()
+        let space = || {
+            let spacer = array::from_fn(|_| TVar::new(0));
+            self.spacers.borrow_mut().push(spacer);
+        };
+        space();
+        let spaced = |_| {
+            let object = CachePadded::new(make());
+            space();
+            object
+        };
+        (0..self.setting.objects()).map(spaced).collect()
     }
 
     /// Runs `body` on each thread and sums their tallies. It must call [`Worker::repeat`] or
     /// [`Worker::serve`] once.
     ///
-    /// Ends the process if a thread hangs, since a thread cannot be cancelled.
+    /// Never returns if a thread hangs or panics; the comparison ends without it.
     pub fn run(&self, body: &(dyn Fn(&mut Worker) + Sync)) -> Tally {
         let (setting, time_each, signals) = (self.setting, self.time_each, &Signals::default());
         let stats_before = hytm::stats();
@@ -251,6 +280,7 @@ impl Runner {
             elapsed: Duration::ZERO,
             nanoseconds: new_histogram(),
             stats: hytm::stats().since(&stats_before),
+            elided: 0,
             elision_aborts: 0,
         };
         for worker in workers {
@@ -269,15 +299,21 @@ impl Runner {
         tally
     }
 
-    /// Reports, after [`run`](Self::run), hardware aborts that hytm's statistics do not see.
-    pub fn count_elision_aborts(&self, aborts: u64) {
+    /// Reports, after [`run`](Self::run), what hytm's statistics do not see: how many operations
+    /// committed in hardware, and how many attempts aborted there.
+    pub fn count_elision(&self, commits: u64, aborts: u64) {
         let mut sample = self.sample.borrow_mut();
-        sample.as_mut().expect("`run` comes first").elision_aborts += aborts;
+        let sample = sample.as_mut().expect("`run` comes first");
+        sample.elided += commits;
+        sample.elision_aborts += aborts;
     }
 
+    /// Sleeps for good, because the other threads may still be using what this one lent them.
     fn give_up(&self, cause: &str) -> ! {
-        eprintln!("compare: {}: {cause}", self.label);
-        process::exit(1)
+        let _ = self.outcome.send(Err(cause.to_owned()));
+        loop {
+            thread::park();
+        }
     }
 }
 

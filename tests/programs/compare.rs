@@ -30,6 +30,7 @@ fn counter(family: &'static str, name: &'static str) -> Member {
 
 #[derive(Debug)]
 struct Report {
+    failure: Option<String>,
     text: String,
     html: String,
     svg: String,
@@ -70,15 +71,19 @@ fn compare_on(hardware: Hardware, members: &[Member], flags: &str) -> Result<Rep
         hardware,
     };
     let mut text = Vec::new();
-    deadline(120, || {
+    let outcome = deadline(120, || {
         compare::run(members, &options, &machine, &html, &mut text)
-    })
-    .map_err(|error| error.to_string())?;
+    });
+    let failure = outcome.err().map(|error| error.to_string());
+    if !csv.exists() {
+        return Err(failure.unwrap());
+    }
     let mut reader = csv::ReaderBuilder::new()
         .has_headers(false)
         .from_path(csv)
         .unwrap();
     Ok(Report {
+        failure,
         text: String::from_utf8(text).unwrap(),
         html: fs::read_to_string(html).unwrap(),
         svg: fs::read_to_string(svg).unwrap(),
@@ -101,6 +106,7 @@ fn flags_combine_and_axes_that_mean_nothing_stay_empty() {
         counter("Counters", "pair").for_threads(1..=2),
     ];
     let report = compare(&members, "--threads 1,3 --reads 0,90 --length 1,8").unwrap();
+    assert_eq!(report.failure, None);
     assert_eq!(report.column("member"), ["any", "pair"].repeat(4));
     assert_eq!(report.column("threads"), ["1", "1", "3", "2"].repeat(2));
     assert_eq!(
@@ -200,7 +206,7 @@ fn hardware_rows_show_no_figures_without_real_hardware() {
 }
 
 #[test]
-fn a_broken_invariant_fails_the_run_and_names_the_member() {
+fn a_failure_names_the_member_and_keeps_what_was_measured() {
     let loses = Member::new("Broken", "loses", Form::Classic, &[], |runner| {
         runner
             .run(&|worker| worker.repeat(|_, tally| tally.add(1)))
@@ -211,14 +217,55 @@ fn a_broken_invariant_fails_the_run_and_names_the_member() {
             .run(&|worker| worker.repeat(|_, tally| tally.require(false)))
             .check(0)
     });
-    for member in [("loses", loses), ("tears", tears)] {
-        let message = compare(&[member.1], "--threads 2").unwrap_err();
-        let expected = format!(
-            "Broken: {} (classic), 2 threads: invariant broken",
-            member.0
+    // A hang takes the same way out as this, a minute later.
+    let dies = Member::new("Broken", "dies", Form::Classic, &[], |runner| {
+        runner
+            .run(&|worker| worker.repeat(|_, _| panic!("on purpose")))
+            .check(0)
+    });
+    let unbuilt = Member::new("Broken", "unbuilt", Form::Classic, &[], |_| {
+        panic!("on purpose")
+    });
+    for (member, name, cause) in [
+        (loses, "loses", "invariant broken"),
+        (tears, "tears", "invariant broken"),
+        (dies, "dies", "a thread panicked"),
+        (unbuilt, "unbuilt", "the trial panicked"),
+    ] {
+        let members = [
+            counter("Sound", "before"),
+            member,
+            counter("Later", "after"),
+        ];
+        let report = compare(&members, "--threads 2").unwrap();
+        let expected = format!("Broken: {name} (classic), 2 threads: {cause}");
+        assert!(
+            report.failure.as_ref().unwrap().starts_with(&expected),
+            "{:?}",
+            report.failure
         );
-        assert!(message.starts_with(&expected), "{message}");
+        assert_eq!(report.column("member"), ["before", name]);
+        assert_ne!(report.column("ops_per_second")[0], "");
+        assert!(report.column("note")[1].starts_with(&format!("failed: {cause}")));
+        assert!(report.html.contains(&expected) && !report.text.contains("Every run kept"));
     }
+}
+
+#[test]
+fn an_elided_lock_reports_its_share_in_hardware() {
+    let always = Member::new("Locks", "elided", Form::Classic, &[], |runner| {
+        let tally = runner.run(&|worker| worker.repeat(|_, tally| tally.add(1)));
+        runner.count_elision(tally.added, tally.added);
+        Ok(())
+    });
+    let never = Member::new("Locks", "taken", Form::Classic, &[], count);
+    let members = [always, never].map(|member| member.on(Engine::Elision));
+    let report = compare_on(Hardware::Real, &members, "--threads 1").unwrap();
+    assert_eq!(
+        report.column("note"),
+        ["100% of sections in hardware", "0% of sections in hardware"]
+    );
+    assert_eq!(report.column("abort_rate"), ["0.500000", "0.000000"]);
 }
 
 #[test]
