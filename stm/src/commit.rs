@@ -272,3 +272,33 @@ pub(crate) fn commit_isolated(attempt: &Attempt, local: &Local) -> bool {
     }
     true
 }
+
+#[cfg(all(test, not(hytm_loom)))]
+mod tests {
+    use super::*;
+    use crate::{TVar, Transaction, dispatch};
+
+    struct HelpedOnceDecided<'a>(&'a TVar<u8>);
+
+    // SAFETY: it opens no section.
+    unsafe impl Dispatch for HelpedOnceDecided<'_> {
+        fn reached(&mut self, step: Step) {
+            if step == Step::Decided {
+                std::thread::scope(|scope| drop(scope.spawn(|| self.0.read_atomic())));
+            }
+        }
+    }
+
+    /// Going wrong without this takes two late helpers, which is beyond the model checks.
+    #[test]
+    fn the_commit_after_a_helped_one_has_another_stamp() {
+        let (a, b) = (TVar::new(0), TVar::new(0));
+        let write = |tx: &mut Transaction<'_>| a.write(tx, 1).and(b.write(tx, 1));
+        for _ in 0..20 {
+            hytm_testkit::deadline(60, || dispatch::atomically(HelpedOnceDecided(&a), write));
+            let helped = a.cell().pair.orec();
+            crate::atomically(write);
+            assert_ne!(a.cell().pair.orec(), helped);
+        }
+    }
+}

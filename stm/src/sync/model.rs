@@ -5,11 +5,12 @@
 //! orders nothing else. Weakening such a load in the engine therefore shows up in the models.
 
 use std::ops::Deref;
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::{Duration, Instant};
 
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
-pub(crate) use loom::thread::{Thread, current, yield_now};
+pub(crate) use loom::thread::yield_now;
 
 macro_rules! with_latest_loads {
     ($name:ident $(<$generic:ident>)?, $value:ty) => {
@@ -65,9 +66,24 @@ pub(crate) fn sleep(_duration: Duration) {
     yield_now();
 }
 
+/// Loom's own `unpark`, if it comes late, ends whatever else the thread is blocked in.
+#[derive(Clone, Default)]
+pub(crate) struct Thread(Arc<loom::sync::Notify>);
+
+impl Thread {
+    pub(crate) fn unpark(&self) {
+        self.0.notify();
+    }
+}
+
+pub(crate) fn current() -> Thread {
+    loom::thread_local!(static CURRENT: Thread = Thread::default());
+    CURRENT.with(Thread::clone)
+}
+
 /// Never times out, so that a lost wake-up is a deadlock.
 pub(crate) fn park_timeout(_duration: Duration) {
-    loom::thread::park();
+    current().0.wait();
 }
 
 /// Time stands still, which keeps executions repeatable.

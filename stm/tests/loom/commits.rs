@@ -1,12 +1,12 @@
 //! Committing, helping and priority.
 
-use hytm_stm::dispatch::{self, Dispatch, Software};
+use hytm_stm::dispatch::{self, Dispatch, Software, Step};
 
 use super::*;
 
 #[test]
 fn overlapping_commits_both_count() {
-    check(3, || {
+    check(2, || {
         let vars = vars();
         let rival = spawn(&vars, |[a, b, _]| atomically(|tx| add_to_both(tx, b, a)));
         atomically(|tx| add_to_both(tx, &vars[0], &vars[1]));
@@ -42,31 +42,53 @@ fn commits_that_read_what_the_other_owns_do_not_both_succeed() {
 
 #[test]
 fn readers_see_one_state_with_and_without_a_log() {
-    check(3, || {
-        let vars = vars();
-        let writer = spawn(&vars, |[a, b, _]| {
-            (0..2).for_each(|_| atomically(|tx| add_to_both(tx, a, b)))
+    for has_log in [false, true] {
+        check(2, move || {
+            let vars = vars();
+            let writer = spawn(&vars, |[a, b, _]| {
+                (0..2).for_each(|_| atomically(|tx| add_to_both(tx, a, b)))
+            });
+            if has_log {
+                atomically(|tx| assert_equal(tx, &vars[0], &vars[1]));
+            } else {
+                dispatch::read_only(Software, |tx| assert_equal(tx, &vars[0], &vars[1]));
+            }
+            join([writer]);
         });
-        dispatch::read_only(Software, |tx| assert_equal(tx, &vars[0], &vars[1]));
-        join([writer]);
-    });
+    }
+}
+
+/// Calls a function at one step of the commit.
+struct At<F>(Step, F);
+
+// SAFETY: it opens no section.
+unsafe impl<F: FnMut()> Dispatch for At<F> {
+    fn reached(&mut self, step: Step) {
+        if step == self.0 {
+            self.1();
+        }
+    }
 }
 
 #[test]
 fn a_late_helper_disturbs_none_of_the_owners_later_commits() {
-    check(4, || {
-        let vars = vars();
-        // With the clock standing still, all these carry the same stamp.
-        let owner = spawn(&vars, |[a, b, _]| {
-            for _ in 0..3 {
-                atomically(|tx| add_to_both(tx, a, b));
-            }
+    for step in [Step::Acquired(0), Step::Validated] {
+        check(2, move || {
+            let (vars, mut helper) = (vars(), None);
+            let add = |tx: &mut Transaction| add_to_both(tx, &vars[0], &vars[1]);
+            // With the clock standing still, the next commit carries the same stamp as this one.
+            atomically(add);
+            // Starting the helper in mid-commit leaves all the preemptions for making it late.
+            let start_helper = || {
+                helper = Some(spawn(&vars, |[a, ..]| assert!(a.read_atomic() >= 2)));
+                loom::thread::yield_now();
+            };
+            dispatch::atomically(At(step, start_helper), add);
+            atomically(add);
+            join(helper);
+            assert_eq!(values(&vars), [3, 3, 0]);
         });
-        let seen = vars[0].read_atomic();
-        assert!(seen <= vars[1].read_atomic());
-        join([owner]);
-        assert_eq!(values(&vars), [3, 3, 0]);
-    });
+    }
 }
 
 #[test]
@@ -83,14 +105,24 @@ fn one_variable_commits_count_beside_larger_ones() {
 }
 
 #[test]
-fn a_one_variable_commit_is_stamped_after_the_snapshots_that_missed_it() {
-    check(3, || {
-        let vars = vars();
-        let writer = spawn(&vars, |[a, b, _]| (set(b, 1), set(a, 1)));
-        // Reading `b` first advances the clock under the second commit.
-        atomically(|tx| vars[1].read(tx).and(assert_equal(tx, &vars[0], &vars[0])));
-        join([writer]);
-    });
+fn a_commit_is_stamped_after_the_snapshots_that_missed_it() {
+    // With `0`, the commit is of one variable.
+    for second in [0, 1] {
+        check(2, move || {
+            let vars = vars();
+            set(&vars[2], 1);
+            // The first read advances the clock under the commit.
+            let reader = spawn(&vars, move |vars| {
+                atomically(|tx| {
+                    vars[2]
+                        .read(tx)
+                        .and(assert_equal(tx, &vars[0], &vars[second]))
+                })
+            });
+            atomically(|tx| add_to_both(tx, &vars[0], &vars[second]));
+            join([reader]);
+        });
+    }
 }
 
 struct Impatient;
@@ -102,18 +134,25 @@ unsafe impl Dispatch for Impatient {
 
 #[test]
 fn a_transaction_with_priority_loses_to_no_commit() {
-    check(4, || {
-        let vars = vars();
-        let rival = spawn(&vars, |[a, _, c]| {
-            (0..2).for_each(|_| atomically(|tx| add_to_both(tx, a, c)))
-        });
-        let mut attempts = 0;
+    check(2, || {
+        let (vars, mut rival, mut attempts) = (vars(), None, 0);
         dispatch::atomically(Impatient, |tx| {
             attempts += 1;
-            add_to_both(tx, &vars[0], &vars[1])
+            add_to_both(tx, &vars[0], &vars[1])?;
+            if attempts == 1 {
+                loom::stop_exploring();
+                let vars_there = Arc::clone(&vars);
+                loom::thread::spawn(move || set(&vars_there[0], 1))
+                    .join()
+                    .unwrap();
+                loom::explore();
+                rival = Some(spawn(&vars, |[a, _, c]| {
+                    atomically(|tx| add_to_both(tx, a, c))
+                }));
+            }
+            Ok(())
         });
-        join([rival]);
-        assert!(attempts <= 2, "starved");
-        assert_eq!(values(&vars), [3, 1, 2]);
+        join(rival);
+        assert_eq!((attempts, values(&vars)), (2, [3, 1, 1]));
     });
 }

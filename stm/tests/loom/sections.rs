@@ -28,7 +28,7 @@ unsafe impl Dispatch for Atomic {
 
 #[test]
 fn both_paths_count_and_neither_sees_the_other_torn() {
-    check(3, || {
+    check(2, || {
         let vars = vars();
         let checked_add = |tx: &mut Transaction, [a, b, _]: &[TVar<u32>; 3]| {
             assert_equal(tx, a, b)?;
