@@ -151,6 +151,8 @@ fn nests<F: Form>(search: Search) {
         |lock, _| {
             let outer = lock.lock();
             let inner = lock.lock().increment();
+            // Loom cannot see `lock_api`'s record of the owner, so it would not switch here.
+            loom::thread::yield_now();
             inner + outer.increment()
         },
         |lock, _| assert_eq!(lock.try_lock().expect("it was left locked").get(), 4),

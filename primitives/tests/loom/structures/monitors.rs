@@ -54,7 +54,20 @@ fn signal_and_urgent_wait<M: Monitor<bool> + 'static>() {
     });
 }
 
+/// The second entry can meet a monitor that has just been handed to the other thread.
+fn excludes_after_a_handoff<M: Monitor<bool> + 'static>() {
+    let shared = (M::new(false, 0), Unguarded::default());
+    let ((_, data), _) = on_threads(2, shared, |(monitor, data), thread| {
+        for _ in 0..=thread {
+            let _inside = monitor.enter();
+            data.increment();
+        }
+    });
+    assert_eq!(data.get(), 3);
+}
+
 model_members!(
-    [signal_and_continue, signal_and_return, signal_and_wait, signal_and_urgent_wait]
+    [excludes_after_a_handoff, signal_and_continue, signal_and_return, signal_and_wait,
+        signal_and_urgent_wait]
     for handoff: HandoffMonitor<_> => 3, transactional: TMonitor<_> => 1
 );
