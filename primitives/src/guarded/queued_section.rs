@@ -1,4 +1,3 @@
-use std::mem;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::reply::SERVING;
@@ -82,9 +81,9 @@ impl<T> QueuedSection<T> {
 
 /// Runs `work` and never unwinds, even if it panics with a payload whose destructor panics.
 fn contain_panic(work: impl FnOnce()) {
-    if let Err(payload) = catch_unwind(AssertUnwindSafe(work)) {
-        // Dropping a second payload could go on for ever.
-        mem::forget(catch_unwind(AssertUnwindSafe(|| drop(payload))));
+    let mut outcome = catch_unwind(AssertUnwindSafe(work));
+    while let Err(payload) = outcome {
+        outcome = catch_unwind(AssertUnwindSafe(|| drop(payload)));
     }
 }
 

@@ -239,10 +239,10 @@ fn a_forked_child_neither_makes_the_parent_serve_nor_keeps_its_thread_alive() {
         assert!(child > 0);
         parent_end.read_exact(&mut [0]).unwrap();
         let_others_run();
-        drop(handler.unwrap());
         let runs = section.submit(|runs| *runs);
         assert!(runs.is_ready(), "the count of callers is off");
         assert_eq!(runs.wait(), 0);
+        drop(handler.unwrap());
         drop(parent_end);
         // SAFETY: the status may be null.
         unsafe { libc::waitpid(child, std::ptr::null_mut(), 0) };
