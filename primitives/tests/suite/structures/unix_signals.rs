@@ -43,10 +43,8 @@ static ALLOCATOR: CountingAllocator = CountingAllocator;
 fn signal_this_thread(signal: c_int) {
     let calls = ALLOCATOR_CALLS.get();
     // SAFETY: the thread is alive, and the test has a handler in place.
-    assert_eq!(
-        unsafe { libc::pthread_kill(libc::pthread_self(), signal) },
-        0
-    );
+    let status = unsafe { libc::pthread_kill(libc::pthread_self(), signal) };
+    assert_eq!(status, 0);
     assert_eq!(
         ALLOCATOR_CALLS.get(),
         calls,
