@@ -22,6 +22,7 @@ const COLOURS: [RGBColor; 9] = [
 ];
 const PLOT_SIZE: (u32, u32) = (400, 290);
 const LEGEND_LINE: u32 = 18;
+const LEGEND_COLUMN_CHARACTERS: usize = 52;
 const FONT: &str = "sans-serif";
 
 type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
@@ -39,7 +40,7 @@ impl Metric {
     fn label(self) -> &'static str {
         match self {
             Self::Throughput => "million operations a second",
-            Self::TailLatency => "99th percentile latency, ns",
+            Self::TailLatency => "99th percentile latency, µs",
             Self::Fairness => "fairness (1 is even)",
             Self::Aborts => "aborted attempts, %",
         }
@@ -53,7 +54,7 @@ impl Metric {
     fn heights(self, figures: &Figures) -> Option<[f64; 3]> {
         Some(match self {
             Self::Throughput => figures.throughput.map(|rate| (rate / 1e6).log10()),
-            Self::TailLatency => [(figures.latency[1].max(1) as f64).log10(); 3],
+            Self::TailLatency => [(figures.latency[1].max(1) as f64 / 1e3).log10(); 3],
             Self::Fairness => [figures.fairness; 3],
             Self::Aborts => [figures.abort_rate? * 100.0; 3],
         })
@@ -208,15 +209,21 @@ impl Group<'_> {
         sweeps
     }
 
+    fn legend_columns(&self) -> usize {
+        let fits = |series: &Series| series.label.len() <= LEGEND_COLUMN_CHARACTERS;
+        if self.0.iter().all(fits) { 2 } else { 1 }
+    }
+
     fn legend_height(&self) -> u32 {
-        self.0.len().div_ceil(2) as u32 * LEGEND_LINE + 6
+        self.0.len().div_ceil(self.legend_columns()) as u32 * LEGEND_LINE + 6
     }
 
     fn draw_legend(&self, area: &Area) -> Drawn {
+        let columns = self.legend_columns() as i32;
         for (index, series) in (0..).zip(&self.0) {
             let (x, y) = (
-                index % 2 * PLOT_SIZE.0 as i32 + 10,
-                index / 2 * LEGEND_LINE as i32 + 10,
+                index % columns * PLOT_SIZE.0 as i32 + 10,
+                index / columns * LEGEND_LINE as i32 + 10,
             );
             if !series.points.is_empty() {
                 series.draw_line(area, vec![(x, y), (x + 40, y)])?;
