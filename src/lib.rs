@@ -4,4 +4,5 @@ pub mod compare;
 pub mod lee;
 pub mod output;
 pub mod progress;
+pub mod rounds;
 pub mod timing;

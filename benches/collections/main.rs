@@ -1,19 +1,22 @@
 //! The collections beside the concurrent crates and the locks that they would replace.
 //!
 //! `cargo bench --bench collections -- FILTER` runs a part. The groups are `hash_map`, `ord_map`,
-//! `queue`, `move` and `memory`. Times are wall-clock time over the operations of all threads.
+//! `queue`, `move`, `memory`, and `ratios`, a table for which the contestants take turns. Times
+//! are wall-clock time over the operations of all threads.
 
+mod cases;
 mod maps;
 mod memory;
 mod mixes;
 mod moves;
 mod queues;
-mod threads;
 
-use std::env;
 use std::time::Duration;
 
 use criterion::Criterion;
+use hytm_workbench::rounds::requested;
+
+use cases::Cases;
 
 fn main() {
     let mut criterion = Criterion::default()
@@ -22,14 +25,17 @@ fn main() {
         .sample_size(10)
         .nresamples(10_000)
         .configure_from_args();
-    mixes::bench(&mut criterion);
-    queues::bench(&mut criterion);
-    moves::bench(&mut criterion);
+    let mut cases = Cases::default();
+    mixes::add_to(&mut cases);
+    queues::add_to(&mut cases);
+    moves::add_to(&mut cases);
+    cases.bench(&mut criterion);
     criterion.final_summary();
 
-    // Criterion has no use for a figure that does not vary, so this group filters itself.
-    let arguments: Vec<_> = env::args().skip(1).filter(|it| it != "--bench").collect();
-    if arguments.is_empty() || arguments.iter().any(|it| it == "memory") {
+    if let Some(rows) = requested("ratios") {
+        cases.report_ratios(&rows);
+    }
+    if requested("memory").is_some() {
         memory::report();
     }
 }

@@ -8,7 +8,7 @@ use dashmap::DashMap;
 use hytm::collections::{THashMap, TOrdMap};
 use hytm::{atomically, read_only};
 
-pub trait Map: Default + Sync {
+pub trait Map: Default + Sync + 'static {
     const NAME: &str;
 
     fn look_up(&self, key: u64) -> Option<u64>;

@@ -3,15 +3,16 @@
 use std::cell::LazyCell;
 use std::collections::{BTreeMap, HashMap};
 use std::hint::black_box;
+use std::rc::Rc;
 use std::sync::{Mutex, RwLock};
 
-use criterion::Criterion;
 use crossbeam_skiplist::SkipMap;
 use dashmap::DashMap;
 use hytm::collections::{THashMap, TOrdMap};
+use hytm_workbench::timing::time_random;
 
+use crate::cases::{Cases, THREADS};
 use crate::maps::Map;
-use crate::threads::{Group, THREADS, group, time_random};
 
 #[derive(Clone, Copy)]
 enum Updates {
@@ -21,52 +22,56 @@ enum Updates {
     Replace,
 }
 
-pub fn bench(criterion: &mut Criterion) {
-    let mut hashed = group(criterion, "hash_map");
-    all_mixes::<THashMap<_, _>>(&mut hashed);
-    all_mixes::<DashMap<_, _>>(&mut hashed);
-    all_mixes::<Mutex<HashMap<_, _>>>(&mut hashed);
-    hashed.finish();
+/// The keys present, the kind of update, the percentages of reads and the numbers of threads.
+const MIXES: [(u64, Updates, &[u32], &[u64]); 4] = [
+    (100_000, Updates::Churn, &[90, 50], &THREADS),
+    (100_000, Updates::Replace, &[90, 50], &[2]),
+    (10_000, Updates::Churn, &[90], &[1, 2]),
+    (1_000_000, Updates::Churn, &[90], &[1, 2]),
+];
 
-    let mut ordered = group(criterion, "ord_map");
-    all_mixes::<TOrdMap<_, _>>(&mut ordered);
-    all_mixes::<SkipMap<_, _>>(&mut ordered);
-    all_mixes::<RwLock<BTreeMap<_, _>>>(&mut ordered);
-    ordered.finish();
+pub fn add_to(cases: &mut Cases) {
+    add_map::<THashMap<_, _>>(cases, "hash_map");
+    add_map::<DashMap<_, _>>(cases, "hash_map");
+    add_map::<Mutex<HashMap<_, _>>>(cases, "hash_map");
+    add_map::<TOrdMap<_, _>>(cases, "ord_map");
+    add_map::<SkipMap<_, _>>(cases, "ord_map");
+    add_map::<RwLock<BTreeMap<_, _>>>(cases, "ord_map");
 }
 
-fn all_mixes<M: Map>(group: &mut Group) {
-    mixes::<M>(group, 100_000, Updates::Churn, &[90, 50], &THREADS);
-    mixes::<M>(group, 100_000, Updates::Replace, &[90, 50], &[2]);
-    mixes::<M>(group, 10_000, Updates::Churn, &[90], &[1, 2]);
-    mixes::<M>(group, 1_000_000, Updates::Churn, &[90], &[1, 2]);
-}
-
-fn mixes<M: Map>(group: &mut Group, len: u64, updates: Updates, reads: &[u32], threads: &[u64]) {
-    // Not built if the filter leaves out every case that uses it.
-    let map = LazyCell::new(|| M::filled(len));
-    let (label, key_mask) = match updates {
-        Updates::Churn => ("churn", !0),
-        Updates::Replace => ("replace", !1),
-    };
-    for &reads in reads {
-        for &threads in threads {
-            let name = format!(
-                "{len}_keys/{label}/{reads}_reads/{threads}_threads/{}",
-                M::NAME
-            );
-            group.bench_function(name, |bencher| {
-                let map = &*map;
-                let operation = |random: &mut fastrand::Rng| {
-                    let (key, roll) = (random.u64(..2 * len) & key_mask, random.u32(..100));
-                    match updates {
-                        _ if roll < reads => _ = black_box(map.look_up(key)),
-                        Updates::Churn if roll % 2 == 0 => map.unset(key),
-                        _ => map.set(key, roll.into()),
-                    }
-                };
-                bencher.iter_custom(|total| time_random(threads, total, operation));
-            });
+fn add_map<M: Map>(cases: &mut Cases, group: &str) {
+    for (len, updates, read_shares, thread_counts) in MIXES {
+        // Not built if the filter leaves out every case that uses it.
+        let map = Rc::new(LazyCell::new(move || M::filled(len)));
+        let label = match updates {
+            Updates::Churn => "churn",
+            Updates::Replace => "replace",
+        };
+        for &reads in read_shares {
+            for &threads in thread_counts {
+                let case = format!("{group}/{len}_keys/{label}/{reads}_reads/{threads}_threads");
+                let map = Rc::clone(&map);
+                cases.add(case, M::NAME, move |total| {
+                    let map: &M = &map;
+                    time_random(threads, total, |random| {
+                        operate(map, len, updates, reads, random)
+                    })
+                });
+            }
         }
+    }
+}
+
+#[inline]
+fn operate(map: &impl Map, len: u64, updates: Updates, reads: u32, random: &mut fastrand::Rng) {
+    let (key, roll) = (random.u64(..2 * len), random.u32(..100));
+    let key = match updates {
+        Updates::Churn => key,
+        Updates::Replace => key & !1,
+    };
+    match updates {
+        _ if roll < reads => _ = black_box(map.look_up(key)),
+        Updates::Churn if roll % 2 == 0 => map.unset(key),
+        _ => map.set(key, roll.into()),
     }
 }

@@ -3,25 +3,24 @@
 use std::array;
 use std::cell::LazyCell;
 use std::collections::HashMap;
+use std::rc::Rc;
 use std::sync::Mutex;
 
-use criterion::Criterion;
 use dashmap::DashMap;
 use hytm::atomically;
 use hytm::collections::THashMap;
+use hytm_workbench::timing::time_random;
 
+use crate::cases::{Cases, THREADS};
 use crate::maps::Map;
-use crate::threads::{Group, THREADS, group, time_random};
 
 const KEYS: u64 = 100_000;
 
 const PRESENT: &str = "every key is in one of the maps";
 
-pub fn bench(criterion: &mut Criterion) {
-    let mut group = group(criterion, "move");
-
+pub fn add_to(cases: &mut Cases) {
     moves(
-        &mut group,
+        cases,
         "THashMap",
         |[a, b]: &[THashMap<u64, u64>; 2], key| {
             atomically(|tx| {
@@ -36,7 +35,7 @@ pub fn bench(criterion: &mut Criterion) {
 
     // Both locks, always in the same order.
     moves(
-        &mut group,
+        cases,
         "Mutex<HashMap>",
         |[a, b]: &[Mutex<HashMap<u64, u64>>; 2], key| {
             let (mut a, mut b) = (a.lock().unwrap(), b.lock().unwrap());
@@ -50,9 +49,9 @@ pub fn bench(criterion: &mut Criterion) {
     // A table of locks chosen by key, which every reader of either map would have to take too.
     let locks: [Mutex<()>; 4096] = array::from_fn(|_| Mutex::new(()));
     moves(
-        &mut group,
+        cases,
         "dashmap+key_locks",
-        |[a, b]: &[DashMap<u64, u64>; 2], key| {
+        move |[a, b]: &[DashMap<u64, u64>; 2], key| {
             let _held = locks[key as usize % locks.len()].lock().unwrap();
             match a.remove(&key) {
                 Some((_, value)) => b.insert(key, value),
@@ -62,17 +61,24 @@ pub fn bench(criterion: &mut Criterion) {
     );
 }
 
-fn moves<M: Map>(group: &mut Group, name: &str, move_entry: impl Fn(&[M; 2], u64) + Sync) {
+fn moves<M: Map>(
+    cases: &mut Cases,
+    name: &'static str,
+    move_entry: impl Fn(&[M; 2], u64) + Sync + 'static,
+) {
     let maps = LazyCell::new(|| {
         let maps = [M::default(), M::default()];
         (0..KEYS).for_each(|n| maps[n as usize % 2].set(n, n));
         maps
     });
+    let shared = Rc::new((maps, move_entry));
     for threads in THREADS {
-        group.bench_function(format!("{threads}_threads/{name}"), |bencher| {
-            let maps = &*maps;
-            let operation = |random: &mut fastrand::Rng| move_entry(maps, random.u64(..KEYS));
-            bencher.iter_custom(|total| time_random(threads, total, operation));
+        let shared = Rc::clone(&shared);
+        cases.add(format!("move/{threads}_threads"), name, move |total| {
+            let (maps, move_entry) = (&*shared.0, &shared.1);
+            time_random(threads, total, |random| {
+                move_entry(maps, random.u64(..KEYS))
+            })
         });
     }
 }

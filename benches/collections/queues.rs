@@ -3,29 +3,26 @@
 use std::hint::black_box;
 use std::time::Duration;
 
-use criterion::Criterion;
 use hytm::atomically;
 use hytm::collections::TQueue;
+use hytm_workbench::timing::{share, time};
 
-use crate::threads::{THREADS, group, share, time};
+use crate::cases::{Cases, THREADS};
 
-pub fn bench(criterion: &mut Criterion) {
-    let mut group = group(criterion, "queue");
+pub fn add_to(cases: &mut Cases) {
     for (label, capacity) in [("unbounded", None), ("bounded_1024", Some(1024))] {
         for threads in THREADS {
-            let case = format!("{label}/{threads}_threads");
-            group.bench_function(format!("{case}/TQueue"), |bencher| {
+            let case = format!("queue/{label}/{threads}_threads");
+            cases.add(case.clone(), "TQueue", move |items| {
                 let queue = capacity.map_or_else(TQueue::unbounded, TQueue::bounded);
                 let push = |item| atomically(|tx| queue.push(tx, item));
-                let pop = || atomically(|tx| queue.pop(tx));
-                bencher.iter_custom(|items| pass(threads, items, push, pop));
+                pass(threads, items, push, || atomically(|tx| queue.pop(tx)))
             });
-            group.bench_function(format!("{case}/crossbeam-channel"), |bencher| {
+            cases.add(case, "crossbeam-channel", move |items| {
                 let (sender, receiver) =
                     capacity.map_or_else(crossbeam_channel::unbounded, crossbeam_channel::bounded);
                 let push = |item| sender.send(item).unwrap();
-                let pop = || receiver.recv().unwrap();
-                bencher.iter_custom(|items| pass(threads, items, push, pop));
+                pass(threads, items, push, || receiver.recv().unwrap())
             });
         }
     }

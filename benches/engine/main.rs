@@ -1,19 +1,20 @@
 //! The engine beside the other Rust STMs, GCC's libitm and one mutex.
 //!
-//! `cargo bench --bench engine -- FILTER` runs a part. The groups are the workloads, `size`, and
-//! `ratios`, a table for which the contestants take turns so that noise hits them alike. Times are
-//! wall-clock time over the transactions of all threads.
+//! `cargo bench --bench engine -- FILTER` runs a part. The groups are the workloads, `size`, and the
+//! tables `ratios` and `scaling`, for which the contestants take turns so that noise hits them
+//! alike. Times are wall-clock time over the transactions of all threads.
 
 mod contestants;
 mod libitm;
 mod ratios;
+mod scaling;
 mod size;
 mod workload;
 
-use std::env;
 use std::time::Duration;
 
 use criterion::{Criterion, SamplingMode};
+use hytm_workbench::rounds::requested;
 
 use workload::ROWS;
 
@@ -37,15 +38,10 @@ fn main() {
     size::bench(&mut criterion);
     criterion.final_summary();
 
-    let filters: Vec<String> = env::args()
-        .skip(1)
-        .filter(|word| word != "--bench")
-        .collect();
-    match filters.as_slice() {
-        [] => ratios::report(&contestants, ""),
-        [filter] => filter.strip_prefix("ratios").map_or((), |rows| {
-            ratios::report(&contestants, rows.trim_start_matches('/'))
-        }),
-        _ => {}
+    if let Some(rows) = requested("ratios") {
+        ratios::report(&contestants, &rows);
+    }
+    if requested("scaling").is_some() {
+        scaling::report(&contestants);
     }
 }

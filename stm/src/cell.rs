@@ -216,6 +216,8 @@ mod tests {
             world().collector().register(),
         );
 
+        // A first pin advances the epoch, which would lengthen one grace period enough to pass.
+        drop((owner.pin(), Local::enter().pin()));
         let owner_pin = owner.pin();
         drop(var);
         make_garbage();

@@ -31,8 +31,15 @@ fn no_attempt_sees_a_pair_torn() {
         a: &TVar<u64>,
         b: &TVar<u64>,
         text: &TVar<String>,
+        dawdles: &mut bool,
     ) -> StmResult<bool> {
         let first = a.read(tx)?;
+        // On a busy machine, chance alone may never put a commit between the reads.
+        if std::mem::take(dawdles) {
+            while a.read_atomic() == first {
+                thread::yield_now();
+            }
+        }
         Ok(first != b.read(tx)? || text.read_ref(tx)?.parse() != Ok(first))
     }
     let write = |_| {
@@ -45,9 +52,10 @@ fn no_attempt_sees_a_pair_torn() {
     };
     guarded(|| {
         amid(2, write, || {
-            for _ in 0..scaled(150_000, 20) {
-                atomically(|tx| Ok(is_torn(tx, &a, &b, &text)?.then(|| mismatches.bump())));
-                read_only(|tx| Ok(is_torn(tx, &a, &b, &text)?.then(|| mismatches.bump())));
+            for round in 0..scaled(150_000, 20) {
+                let [one, another] = &mut [round % 5000 == 0; 2];
+                atomically(|tx| Ok(is_torn(tx, &a, &b, &text, one)?.then(|| mismatches.bump())));
+                read_only(|tx| Ok(is_torn(tx, &a, &b, &text, another)?.then(|| mismatches.bump())));
             }
         });
     });

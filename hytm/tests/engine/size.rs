@@ -4,6 +4,7 @@ use std::sync::Barrier;
 use std::thread;
 
 use hytm::{TVar, atomically, optionally, retry};
+use hytm_testkit::scaled;
 
 use crate::support::{Census, Tracked, elsewhere, guarded};
 
@@ -65,11 +66,11 @@ fn a_chain_of_a_million_drops_on_a_small_stack() {
 
 #[test]
 fn more_threads_come_and_go_than_may_be_alive() {
-    let counter = TVar::new(0);
+    let (counter, threads) = (TVar::new(0), scaled(17_000, 50));
     guarded(|| {
-        (0..17_000).for_each(|_| elsewhere(|| atomically(|tx| counter.modify(tx, |n| n + 1))))
+        (0..threads).for_each(|_| elsewhere(|| atomically(|tx| counter.modify(tx, |n| n + 1))))
     });
-    assert_eq!(counter.read_atomic(), 17_000);
+    assert_eq!(counter.read_atomic(), threads);
 }
 
 #[test]
