@@ -11,6 +11,7 @@ use crate::orec::{self, Author, Snapshot};
 use crate::priority::Turn;
 use crate::reclaim::{DropFn, Garbage};
 use crate::result::{StmError, StmResult};
+use crate::sync::rarely;
 use crate::world::world;
 
 /// Up to this many writes are put in address order by counting, which mispredicts no branch.
@@ -49,7 +50,9 @@ pub struct Attempt {
     pub(crate) mode: Mode,
     /// An access failed. Whatever the closure makes of the error, this attempt cannot commit.
     pub(crate) doomed: bool,
-    /// Something beyond scalar log entries is left, so `tidy` must run before the next attempt.
+    /// The write log holds boxes, which must be handed on before the next attempt.
+    pub(crate) has_boxes: bool,
+    /// Something beyond log entries is left, so `tidy` must run before the next attempt.
     pub(crate) untidy: bool,
     published: SharedBuffer<WriteEntry>,
     pub(crate) scratch: Scratch,
@@ -70,6 +73,7 @@ impl Attempt {
             writes: WriteLog::new(),
             mode: Mode::Logged,
             doomed: false,
+            has_boxes: false,
             untidy: false,
             published: SharedBuffer::new(),
             scratch: Scratch::default(),
@@ -122,9 +126,11 @@ impl Attempt {
     #[inline]
     pub(crate) fn read_quickly(&mut self, cell: CellRef) -> Option<(u64, u64)> {
         if self.writes.may_hold(cell) {
+            rarely();
             return None;
         }
-        cell.read(self.gate()).filter(|_| self.reads.try_push(cell))
+        let found = cell.read(self.gate())?;
+        self.reads.try_push(cell).then_some(found)
     }
 
     /// For callers whose own fast path has failed.
@@ -161,27 +167,31 @@ impl Attempt {
         new: u64,
         destructor: Option<DropFn>,
     ) -> StmResult<()> {
-        if !self.writes.may_hold(cell) {
-            if let Some((seen, old)) = cell.read(self.gate()) {
-                self.log_first_write(Write {
-                    cell,
-                    seen,
-                    old,
-                    new,
-                    destructor,
-                });
-                return Ok(());
-            }
+        if self.writes.may_hold(cell) {
+            rarely();
+        } else if let Some((seen, old)) = cell.read(self.gate()) {
+            self.log_first_write(Write {
+                cell,
+                seen,
+                old,
+                new,
+                destructor,
+            });
+            return Ok(());
         }
         self.write_slowly(cell, new, destructor)
     }
 
     #[inline]
     pub(crate) fn log_first_write(&mut self, write: Write) {
-        if write.destructor.is_some() || !self.writes.has_room() {
+        if !self.writes.has_room() {
+            rarely();
             self.untidy = true;
         }
         self.writes.push(write);
+        if write.destructor.is_some() {
+            self.has_boxes = true;
+        }
     }
 
     #[cold]
@@ -327,6 +337,7 @@ impl Attempt {
     ) {
         let size = self.size();
         self.writes.tidy(committed, retire, discard);
+        self.has_boxes = false;
         self.hooks.tidy(committed, discard);
         self.scratch.clear();
         // Staying untidy keeps oversized logs under review at no cost to the usual case.

@@ -9,7 +9,7 @@ use crate::commit;
 use crate::local::Local;
 use crate::orec::{self, Snapshot};
 use crate::reclaim::{Garbage, drop_box, drop_value};
-use crate::sync::{AtomicU32, Pair, RaceBox};
+use crate::sync::{AtomicU32, Pair, RaceBox, rarely};
 use crate::value;
 use crate::wait::WaitList;
 
@@ -31,10 +31,22 @@ pub(crate) struct Cell {
 
 impl Cell {
     /// The record and the value, if the snapshot admits them.
-    #[inline]
+    ///
+    /// The two looks at the record need no comparing. A commit that takes the cell after the first
+    /// one gets a stamp that the snapshot does not admit.
+    #[inline(always)]
     pub(crate) fn read(&self, snapshot: Snapshot) -> Option<(u64, u64)> {
-        let (orec, value) = self.pair.load();
-        (self.pair.untorn(orec) && snapshot.admits(orec)).then_some((orec, value))
+        let (before, value) = self.pair.load();
+        if orec::is_token(before) {
+            rarely();
+            return None;
+        }
+        let after = self.pair.orec_after_load(before);
+        if !snapshot.admits(after) {
+            rarely();
+            return None;
+        }
+        Some((after, value))
     }
 
     #[inline]

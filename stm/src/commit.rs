@@ -13,6 +13,8 @@
 //! put the token back into a cell after the close; whoever finds such a *stray* token replaces it
 //! with a fresh stamp.
 
+use std::iter;
+
 use crate::attempt::Attempt;
 use crate::cell::{self, CellRef};
 use crate::counters::Event;
@@ -21,11 +23,11 @@ use crate::dispatch::{Dispatch, Software, Step};
 use crate::local::Local;
 use crate::log::Write;
 use crate::orec::{self, Author};
-use crate::sync;
+use crate::sync::{self, rarely};
 use crate::world::world;
 
-/// Pauses for which an owner is assumed to be running. Helping costs it several cache misses.
-const PATIENCE: u32 = if sync::CHECKING { 0 } else { 48 };
+/// Looks, two pauses apart, for which an owner is assumed to be running. Helping costs it several cache misses.
+const PATIENCE: usize = if sync::CHECKING { 0 } else { 24 };
 
 /// Why a helper stopped working on a commit. Its owner never does.
 enum Detour {
@@ -115,6 +117,7 @@ fn complete<const HELPING: bool>(
     for (index, entry) in plan.writes.iter().enumerate() {
         let (cell, seen, new) = plan.write(entry).ok_or(Detour::Closed)?;
         if verdict == ABORTED {
+            rarely();
             let _ = cell.pair.swap_orec(plan.token, seen);
         } else {
             // The value cannot change under the token, so a failure means that this is done.
@@ -139,12 +142,15 @@ fn acquire<const HELPING: bool>(
             if HELPING && plan.status().ok_or(Detour::Closed)? != plan.token {
                 return Ok(false);
             }
-            match cell.pair.swap_orec(seen, plan.token) {
-                Ok(_) => break,
-                Err(found) if found == plan.token => break,
+            let Err(found) = cell.pair.swap_orec(seen, plan.token) else {
+                break;
+            };
+            rarely();
+            match found {
+                _ if found == plan.token => break,
                 // Address order keeps commits from waiting for each other in a circle.
-                Err(found) if orec::is_token(found) => get_past::<HELPING>(cell, found)?,
-                Err(_) => return Ok(false),
+                _ if orec::is_token(found) => get_past::<HELPING>(cell, found)?,
+                _ => return Ok(false),
             }
         }
         dispatch.reached(Step::Acquired(index));
@@ -156,11 +162,12 @@ fn acquire<const HELPING: bool>(
 /// We acquire and then look for the mark; it marks and then looks at the cell.
 #[inline(always)]
 fn yields_to_priority<const HELPING: bool>(plan: &Plan<'_, HELPING>) -> Result<bool, Detour> {
-    let holder = world().hot.priority.holder();
-    if let Some(ticket) = holder
-        .map(|turn| turn.ticket())
-        .filter(|&ticket| ticket != plan.ticket)
-    {
+    let Some(holder) = world().hot.priority.holder() else {
+        return Ok(false);
+    };
+    rarely();
+    let ticket = holder.ticket();
+    if ticket != plan.ticket {
         for entry in plan.writes {
             if cell::is_marked(plan.write(entry).ok_or(Detour::Closed)?.0, ticket) {
                 return Ok(true);
@@ -180,6 +187,7 @@ fn validate<const HELPING: bool>(plan: &Plan<'_, HELPING>) -> Result<bool, Detou
             if found == plan.token || plan.snapshot.still_holds(found) {
                 break;
             }
+            rarely();
             if !orec::is_token(found) || !force_decision(found, plan.rank()) {
                 return Ok(false);
             }
@@ -219,11 +227,12 @@ fn get_past<const HELPING: bool>(cell: CellRef, token: u64) -> Result<(), Detour
 /// caller is pinned, and looks at the cell again afterwards.
 #[cold]
 pub(crate) fn dislodge(mut cell: CellRef, mut token: u64) {
-    for _ in 0..PATIENCE / 2 {
+    let has_left = || {
         sync::spin(2);
-        if cell.pair.orec() != token {
-            return;
-        }
+        cell.pair.orec() != token
+    };
+    if iter::repeat_with(has_left).take(PATIENCE).any(|left| left) {
+        return;
     }
     let local = Local::enter();
     local.slot().counters.count(Event::HELP);

@@ -11,7 +11,7 @@ use crate::attempt::Attempt;
 use crate::orec;
 use crate::reclaim::{Chores, Spares};
 use crate::registry::Slot;
-use crate::sync::{Pair, per_thread};
+use crate::sync::{Pair, per_thread, rarely};
 use crate::world::{World, world};
 
 per_thread! {
@@ -104,6 +104,7 @@ impl Local {
     pub(crate) fn issue_token(&self) -> u64 {
         let token = self.slot().descriptor.issue_token();
         if token >= orec::LAST_TOKENS {
+            rarely();
             self.chores.pending.set(true);
         }
         token

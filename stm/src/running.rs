@@ -8,6 +8,7 @@ use crate::attempt::{Attempt, Mode};
 use crate::commit;
 use crate::dispatch::{Cancel, Dispatch};
 use crate::local::Local;
+use crate::sync::rarely;
 
 /// An attempt in progress. Dropping it, as a panic does, discards the attempt.
 pub(crate) struct Running<'a, D: Dispatch> {
@@ -34,6 +35,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
             pin,
         };
         if in_section {
+            rarely();
             running.attempt().begin(Mode::Isolated, slot.author);
         } else {
             running
@@ -56,15 +58,18 @@ impl<'a, D: Dispatch> Running<'a, D> {
         // SAFETY: as in `attempt`.
         let attempt: &mut Attempt = unsafe { &mut *local.attempt.get() };
         if attempt.doomed {
+            rarely();
             return false;
         }
         if !self.in_section {
-            let committed = commit::commit(attempt, local, self.dispatch);
-            if committed {
-                self.dispatch.committed_in_software(&local.slot().counters);
+            if !commit::commit(attempt, local, self.dispatch) {
+                rarely();
+                return false;
             }
-            return committed;
+            self.dispatch.committed_in_software(&local.slot().counters);
+            return true;
         }
+        rarely();
         self.in_section = !commit_section(attempt, local, self.dispatch);
         !self.in_section
     }
@@ -102,8 +107,13 @@ impl<'a, D: Dispatch> Running<'a, D> {
     fn end(&mut self, committed: bool) {
         // SAFETY: `finish` and `drop` exclude each other.
         unsafe { ManuallyDrop::drop(&mut self.pin) };
-        if self.attempt().untidy | self.local.chores.pending.get() {
-            clean_up(self.local, committed);
+        let local = self.local;
+        let attempt = self.attempt();
+        if attempt.untidy | local.chores.pending.get() | (attempt.has_boxes & !committed) {
+            rarely();
+            clean_up(local, committed);
+        } else if attempt.has_boxes {
+            clean_up_boxes(local);
         } else {
             self.local.in_attempt.set(false);
         }
@@ -131,6 +141,22 @@ fn commit_section(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch
         local.note_written(write.cell);
     }
     true
+}
+
+/// A shortcut through `clean_up`, for a commit that leaves nothing but the boxes that it replaced.
+#[inline(never)]
+fn clean_up_boxes(local: &Local) {
+    // SAFETY: as in `clean_up`.
+    let attempt: &mut Attempt = unsafe { &mut *local.attempt.get() };
+    let traded = local.trade(attempt.writes.entries().len(), |retire| {
+        attempt.has_boxes = false;
+        // SAFETY: the attempt has committed, and without the flag nothing looks at its log again.
+        unsafe { attempt.writes.replaced() }.for_each(|garbage| retire.push(garbage));
+        local.in_attempt.set(false);
+    });
+    if !traded {
+        clean_up(local, true);
+    }
 }
 
 #[inline(never)]

@@ -121,7 +121,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// Sets the value, for this transaction now and for everyone when it commits.
-    #[inline]
+    #[inline(always)]
     pub fn write(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<()> {
         tx.attempt
             .write(self.cell, value::into_word(value), value::destructor::<T>())

@@ -49,11 +49,7 @@ impl CallSite {
     #[track_caller]
     pub(crate) fn of<F>() -> Self {
         let location = std::ptr::from_ref(Location::caller()).addr();
-        Self(
-            location
-                .wrapping_mul(31)
-                .wrapping_add(type_name::<F>().as_ptr().addr()),
-        )
+        Self(location.rotate_left(usize::BITS / 2) ^ type_name::<F>().as_ptr().addr())
     }
 }
 
@@ -85,6 +81,7 @@ fn rtm() -> Option<Rtm> {
 
 /// Returns true inside a hardware transaction. An abort rolls registers and stack back to the
 /// `begin` in here, even after this function has returned.
+#[cold]
 #[inline(never)]
 fn try_hardware(site: CallSite, counters: &Counters) -> bool {
     let Some(rtm) = rtm() else { return false };

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::SharedBuffer;
 use crate::cell::{Cell, CellRef};
-use crate::sync::AtomicPtr;
+use crate::sync::{AtomicPtr, rarely};
 
 /// Atomic, because a late helper may read an entry while the next attempt overwrites it.
 pub(crate) type ReadEntry = AtomicPtr<Cell>;
@@ -34,6 +34,7 @@ impl ReadLog {
     pub(crate) fn try_push(&mut self, cell: CellRef) -> bool {
         let len = self.len;
         let Some(entry) = self.buffer.get(len) else {
+            rarely();
             return false;
         };
         entry.store(cell.as_ptr(), Relaxed);

@@ -65,7 +65,7 @@ impl WriteLog {
         }
     }
 
-    /// Empties a log that has only seen scalars through `push`, or has been through `tidy`.
+    /// Empties a log that owns nothing and has no index.
     #[inline]
     pub(crate) fn clear(&mut self) {
         self.filter = 0;
@@ -174,6 +174,19 @@ impl WriteLog {
         }
         self.entries.truncate(checkpoint.entries);
         self.floor = checkpoint.outer_floor;
+    }
+
+    /// The boxes that were in the cells.
+    ///
+    /// # Safety
+    ///
+    /// The writes have committed, and the log is cleared next, without `tidy`.
+    #[inline]
+    pub(crate) unsafe fn replaced(&self) -> impl Iterator<Item = Garbage> {
+        self.entries.iter().filter_map(|write| {
+            // SAFETY: as in `tidy`, and the caller takes each box once.
+            Some(unsafe { Garbage::new(value::pointer(write.old), write.destructor?) })
+        })
     }
 
     /// Hands out the boxes that the finished attempt leaves over: to `retire` those that other

@@ -10,7 +10,7 @@ use std::time::Duration;
 
 use super::Garbage;
 use crate::local::Local;
-use crate::sync::{self, AtomicU64, TryLock};
+use crate::sync::{self, AtomicU64, Locked, TryLock};
 use crate::wait::Backoff;
 use crate::world::world;
 
@@ -20,6 +20,7 @@ const LARGEST_BATCH: u64 = if sync::CHECKING { 1 } else { 128 };
 const BATCH_TIME: Duration = Duration::from_micros(200);
 /// A longer queue means that some thread is descheduled while pinned.
 const BACKLOG: usize = 4096;
+const MOST_TRADED: usize = 4;
 
 /// How many ripe items a thread leaves in a bin before it takes any.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -76,6 +77,32 @@ impl Queue {
     }
 }
 
+/// A locked bin that gives a ripe item, while it has any, for each new one.
+pub(crate) struct Trade<'a> {
+    queue: Locked<'a, Queue>,
+    ripe_end: u64,
+    received: &'a mut Received,
+}
+
+#[derive(Default)]
+pub(super) struct Received {
+    pub(super) items: [Option<Garbage>; MOST_TRADED],
+    pub(super) count: usize,
+}
+
+impl Trade<'_> {
+    #[inline(always)]
+    pub(crate) fn push(&mut self, garbage: Garbage) {
+        let queue = &mut *self.queue;
+        if queue.front < self.ripe_end {
+            queue.front += 1;
+            self.received.items[self.received.count] = queue.items.pop_front();
+            self.received.count += 1;
+        }
+        queue.items.push_back(garbage);
+    }
+}
+
 pub(crate) struct Bin {
     queue: TryLock<Queue>,
     /// Items numbered below this are ripe.
@@ -99,6 +126,26 @@ impl Bin {
             ripe: AtomicU64::new(0),
             shift: AtomicU64::new(0),
         }
+    }
+
+    /// A shortcut through `exchange` for up to `count` items, if they are few and end no batch.
+    #[inline(always)]
+    pub(super) fn trade<'a>(
+        &'a self,
+        count: usize,
+        received: &'a mut Received,
+    ) -> Option<Trade<'a>> {
+        if count > MOST_TRADED {
+            return None;
+        }
+        let queue = self.queue.try_lock()?;
+        // Pairs as in `ripe_count`.
+        let ripe_end = self.ripe.load(Acquire);
+        (queue.end() + count as u64 - queue.sealed < queue.batch).then_some(Trade {
+            queue,
+            ripe_end,
+            received,
+        })
     }
 
     /// Takes in `retired`, unless the bin is busy, and moves ripe items to `due`. Returns whether

@@ -5,7 +5,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Relaxed, Release};
 
-use super::bin::Collect;
+use super::bin::{Collect, Received, Trade};
 use super::garbage::contain;
 use super::{Bin, Garbage};
 use crate::cell::CellRef;
@@ -90,6 +90,7 @@ impl Local {
     #[inline]
     pub(crate) fn note_written(&self, cell: CellRef) {
         if let Some(list) = cell.wait_list() {
+            sync::rarely();
             self.note_sleepers(list);
         }
     }
@@ -123,6 +124,27 @@ impl Local {
         if let Err(payload) = outcome {
             panic::resume_unwind(payload);
         }
+    }
+
+    /// Lets `retire` hand in up to `count` items and end the attempt, and destroys as many ripe
+    /// ones. Returns false, having done nothing, if that takes `do_chores`.
+    #[inline(always)]
+    pub(crate) fn trade(&self, count: usize, retire: impl FnOnce(&mut Trade<'_>)) -> bool {
+        if self.chores.in_destructor() {
+            return false;
+        }
+        let (_shift, mut ripe) = (Shift::begin(self), Received::default());
+        match self.slot().bin.trade(count, &mut ripe) {
+            Some(mut trade) => retire(&mut trade),
+            None => return false,
+        }
+        for garbage in ripe.items.iter_mut().map_while(Option::take) {
+            contain(|| garbage.destroy());
+        }
+        if self.chores.pending.get() {
+            self.do_chores();
+        }
+        true
     }
 
     /// Wakes sleepers and runs destructors. The thread is outside any attempt.

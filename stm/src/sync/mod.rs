@@ -35,7 +35,7 @@ pub(crate) use pair::Pair;
 mod race_box;
 pub(crate) use race_box::RaceBox;
 mod try_lock;
-pub(crate) use try_lock::TryLock;
+pub(crate) use try_lock::{Locked, TryLock};
 
 /// Under a checker, thresholds shrink so that the rare paths run.
 pub(crate) const CHECKING: bool = cfg!(any(hytm_loom, miri));
@@ -50,3 +50,8 @@ macro_rules! const_fn {
     };
 }
 pub(crate) use const_fn;
+
+/// Moves the branch that calls it out of the straight line. (`hint::cold_path` is too recent.)
+#[cold]
+#[inline(always)]
+pub(crate) fn rarely() {}

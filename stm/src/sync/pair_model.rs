@@ -46,8 +46,8 @@ impl Pair {
         (self.orec(), self.value())
     }
 
-    pub(crate) fn untorn(&self, loaded_orec: u64) -> bool {
-        self.orec() == loaded_orec
+    pub(crate) fn orec_after_load(&self, _loaded: u64) -> u64 {
+        self.orec()
     }
 
     pub(crate) fn swap_orec(&self, expected: u64, new: u64) -> Result<u64, u64> {

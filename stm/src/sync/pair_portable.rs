@@ -40,8 +40,8 @@ impl Pair {
     }
 
     #[inline]
-    pub(crate) fn untorn(&self, _loaded_orec: u64) -> bool {
-        true
+    pub(crate) fn orec_after_load(&self, loaded: u64) -> u64 {
+        loaded
     }
 
     #[inline]

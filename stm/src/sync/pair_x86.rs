@@ -40,15 +40,16 @@ impl Pair {
         self.value.load(SeqCst)
     }
 
-    /// The record and then the value. They belong together if [`Self::untorn`] says so next.
+    /// The record and then the value, which may be newer.
     #[inline]
     pub(crate) fn load(&self) -> (u64, u64) {
         (self.orec(), self.value())
     }
 
+    /// The record at a moment no earlier than that of the value that `load` gave with `_loaded`.
     #[inline]
-    pub(crate) fn untorn(&self, loaded_orec: u64) -> bool {
-        self.orec() == loaded_orec
+    pub(crate) fn orec_after_load(&self, _loaded: u64) -> u64 {
+        self.orec()
     }
 
     #[inline]
