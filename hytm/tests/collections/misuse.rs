@@ -165,16 +165,18 @@ fn numbers<'a>(items: impl Iterator<Item = &'a Brittle>) -> Vec<u32> {
 #[test]
 fn a_hash_map_survives_panics_while_it_resizes() {
     run(|| {
-        let map: THashMap<_, _, Fixed> = (0..120).map(|n| (Brittle(n), Brittle(n))).collect();
+        // It grows at 384 entries, and shrinks again at 96.
+        let map: THashMap<_, _, Fixed> = (0..376).map(|n| (Brittle(n), Brittle(n))).collect();
         let state = |tx: &mut Transaction| {
             let mut keys = numbers(map.keys(tx)?);
             keys.sort();
             Ok((map.len(tx)?, keys))
         };
-        for n in 120..170 {
+        for n in 376..430 {
             survives(|tx| map.insert(tx, Brittle(n), Brittle(n)), state);
         }
-        for n in 0..170 {
+        atomically(|tx| map.retain(tx, |key, _| key.0 < 110));
+        for n in 0..110 {
             survives(|tx| map.remove(tx, &Brittle(n)), state);
         }
         assert_eq!(atomically(state), (0, vec![]));

@@ -43,7 +43,7 @@ fn no_insertion_pays_for_the_whole_of_a_growth() {
         let costs = (0..30_000_u32)
             .map(|key| bytes_requested(|tx| map.insert(tx, key, key).and(vec.push(tx, key))));
         let mut costs: Vec<_> = costs.collect();
-        // The whole table takes about two million bytes.
+        // The whole table takes over a million bytes.
         let dearest = costs.iter().max().unwrap();
         assert!(*dearest < 100_000, "an insertion took {dearest} bytes");
         // And it does grow: a crowded bucket would be dear to copy.
@@ -72,12 +72,12 @@ fn a_map_is_not_resized_within_its_initial_capacity() {
                     0..1_000 => map.insert(tx, Counted(n), ()),
                     _ => map.remove(tx, &Counted(n - 1_000)),
                 });
-                CLONES.get() > 12
+                CLONES.get() > 40
             });
             changes.count()
         };
         assert_eq!(resizes(1_000), 0);
-        assert!(resizes(0) > 5);
+        assert!(resizes(0) > 2);
     });
 }
 

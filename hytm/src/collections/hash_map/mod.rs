@@ -1,6 +1,8 @@
-//! The hash map's operations.
+//! The hash map's public face.
 
 mod bucket;
+mod hashed;
+mod store;
 mod table;
 
 use std::borrow::Borrow;
@@ -8,11 +10,10 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::Arc;
 
-use self::bucket::{Bucket, Entry, position};
-use self::table::Table;
+use self::bucket::{Entry, is_plain};
+use self::store::Store;
 use super::Items;
-use super::length::Length;
-use crate::{Reader, StmResult, TVar, Transaction};
+use crate::{Reader, StmResult, Transaction};
 
 const MAX_INITIAL_CAPACITY: usize = 1 << 26;
 
@@ -39,45 +40,23 @@ pub struct THashMap<K, V, S = RandomState> {
     shared: Arc<Shared<K, V, S>>,
 }
 
-struct Shared<K, V, S> {
-    table: Table<K, V>,
-    hasher: S,
-    len: Length,
+/// Which of the two is fixed by the types.
+enum Shared<K, V, S> {
+    /// Few and full buckets, so that their variables stay in the cache.
+    Plain(Store<(K, V), S, 12>),
+    /// Small buckets, since an update touches the count of every neighbour.
+    Counted(Store<Arc<(K, V)>, S, 4>),
 }
 
-/// The two things that a key's hash decides.
-#[derive(Clone, Copy)]
-struct Hashed {
-    bits: u32,
-    /// Measuring the load reads other threads' counters, so only one key in 16 does it.
-    checks_load: bool,
-}
-
-impl Hashed {
-    #[inline]
-    fn new(hasher: &impl BuildHasher, key: impl Hash) -> Self {
-        // The table uses the low bits, which a weak hasher may leave constant.
-        let product = u128::from(hasher.hash_one(key)) * 0x9e37_79b9_7f4a_7c15;
-        let mixed = (product >> 64) as u64 ^ product as u64;
-        Self {
-            bits: (mixed ^ (mixed >> 32)) as u32,
-            checks_load: mixed >> 60 == 0,
+/// Evaluates `$body` on the map's store, and compiles it for that representation only.
+macro_rules! with_store {
+    ($map:expr, |$store:ident| $body:expr) => {
+        match &*$map.shared {
+            Shared::Plain($store) if const { is_plain::<K, V>() } => $body,
+            Shared::Counted($store) if const { !is_plain::<K, V>() } => $body,
+            _ => unreachable!("the types choose the representation"),
         }
-    }
-}
-
-/// Where a key is, or would go.
-struct Place<'a, K, V> {
-    hash: Hashed,
-    var: &'a TVar<Bucket<K, V>>,
-    bucket: &'a Bucket<K, V>,
-    position: Option<usize>,
-}
-
-impl<'a, K, V> Place<'a, K, V> {
-    fn pair(&self) -> Option<(&'a K, &'a V)> {
-        self.position.map(|at| self.bucket[at].pair())
-    }
+    };
 }
 
 impl<K, V> THashMap<K, V>
@@ -126,22 +105,25 @@ where
         Self::build(capacity, hasher, Vec::new())
     }
 
-    fn build(capacity: usize, hasher: S, entries: Vec<(u32, K, V)>) -> Self {
-        let (table, len) = Table::new(capacity, entries);
-        let len = Length::new(len);
+    fn build(capacity: usize, hasher: S, entries: Vec<(K, V)>) -> Self {
+        let shared = if const { is_plain::<K, V>() } {
+            Shared::Plain(Store::new(capacity, hasher, entries))
+        } else {
+            Shared::Counted(Store::new(capacity, hasher, entries))
+        };
         Self {
-            shared: Arc::new(Shared { table, hasher, len }),
+            shared: Arc::new(shared),
         }
     }
 
     /// The map's hasher.
     pub fn hasher(&self) -> &S {
-        &self.shared.hasher
+        with_store!(self, |store| &store.hasher)
     }
 
     /// The number of entries. Conflicts with every addition and removal of a key.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
-        self.shared.len.get(tx)
+        with_store!(self, |store| store.len.get(tx))
     }
 
     /// Whether there are no entries. Conflicts as [`len`](Self::len) does.
@@ -184,7 +166,7 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        Ok(self.find(tx, key)?.pair())
+        with_store!(self, |store| Ok(store.find(tx, key)?.pair()))
     }
 
     /// Whether there is an entry for `key`.
@@ -193,22 +175,12 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        Ok(self.find(tx, key)?.position.is_some())
+        Ok(self.get_key_value(tx, key)?.is_some())
     }
 
     /// Sets the value for `key` and returns the previous one. A key already present is kept.
     pub fn insert(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<Option<V>> {
-        let place = self.find(tx, &key)?;
-        let Some(at) = place.position else {
-            self.add(tx, &place, key, value)?;
-            return Ok(None);
-        };
-        let (key, previous) = place.bucket[at].pair();
-        let previous = previous.clone();
-        let mut bucket = place.bucket.clone();
-        bucket[at] = Entry::new(place.hash.bits, key.clone(), value);
-        place.var.write(tx, bucket)?;
-        Ok(Some(previous))
+        with_store!(self, |store| store.insert(tx, key, value))
     }
 
     /// A clone of the value for `key`, after inserting `default()` if there was none.
@@ -218,13 +190,15 @@ where
         key: K,
         default: impl FnOnce() -> V,
     ) -> StmResult<V> {
-        let place = self.find(tx, &key)?;
-        if let Some((_, value)) = place.pair() {
-            return Ok(value.clone());
-        }
-        let value = default();
-        self.add(tx, &place, key, value.clone())?;
-        Ok(value)
+        with_store!(self, |store| {
+            let place = store.find(tx, &key)?;
+            if let Some((_, value)) = place.pair() {
+                return Ok(value.clone());
+            }
+            let value = default();
+            store.add(tx, &place, key, value.clone())?;
+            Ok(value)
+        })
     }
 
     /// Removes the entry for `key` and returns its value.
@@ -233,7 +207,8 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        self.remove_with(tx, key, |(_, value)| value.clone())
+        with_store!(self, |store| store
+            .remove(tx, key, |(_, value)| value.clone()))
     }
 
     /// Removes the entry for `key` and returns the stored key and its value.
@@ -242,7 +217,8 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        self.remove_with(tx, key, |(key, value)| (key.clone(), value.clone()))
+        let clone_both = |(key, value): (&K, &V)| (key.clone(), value.clone());
+        with_store!(self, |store| store.remove(tx, key, clone_both))
     }
 
     /// Inserts each of `entries`.
@@ -256,34 +232,16 @@ where
     }
 
     /// Removes the entries for which `keep` is false.
-    pub fn retain(
-        &self,
-        tx: &mut Transaction,
-        mut keep: impl FnMut(&K, &V) -> bool,
-    ) -> StmResult<()> {
-        let Shared { table, len, .. } = &*self.shared;
-        let mut remaining = 0;
-        for var in table.buckets(tx)?.iter() {
-            let bucket = var.read_ref(tx)?;
-            let wanted = bucket.iter().filter(|entry| {
-                let (key, value) = entry.pair();
-                keep(key, value)
-            });
-            let kept: Bucket<K, V> = wanted.cloned().collect();
-            remaining += kept.len();
-            if kept.len() < bucket.len() {
-                len.add(tx, kept.len() as isize - bucket.len() as isize)?;
-                var.write(tx, kept)?;
-            }
-        }
-        while table.shrink(tx, remaining)? {}
-        Ok(())
+    pub fn retain(&self, tx: &mut Transaction, keep: impl FnMut(&K, &V) -> bool) -> StmResult<()> {
+        with_store!(self, |store| store.retain(tx, keep))
     }
 
     /// Removes every entry.
     pub fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
-        self.shared.table.clear(tx)?;
-        self.shared.len.clear(tx)
+        with_store!(self, |store| {
+            store.table.clear(tx)?;
+            store.len.clear(tx)
+        })
     }
 
     /// Removes every entry and returns them, in no particular order.
@@ -296,11 +254,7 @@ where
 
     /// Every entry, in no particular order.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<(&'a K, &'a V)>> {
-        let mut entries = Vec::new();
-        for bucket in self.shared.table.buckets(tx)?.iter() {
-            entries.extend(bucket.read_ref(tx)?.iter().map(Entry::pair));
-        }
-        Ok(Items::new(entries))
+        with_store!(self, |store| store.pairs(tx).map(Items::new))
     }
 
     /// Every key, in no particular order.
@@ -315,73 +269,37 @@ where
 
     /// Adds `key` unless it is present, in which case nothing is written.
     pub(super) fn insert_new(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<bool> {
-        let place = self.find(tx, &key)?;
-        if place.position.is_none() {
-            self.add(tx, &place, key, value)?;
-        }
-        Ok(place.position.is_none())
+        with_store!(self, |store| {
+            let place = store.find(tx, &key)?;
+            let is_new = place.pair().is_none();
+            if is_new {
+                store.add(tx, &place, key, value)?;
+            }
+            Ok(is_new)
+        })
     }
 
     /// The committed keys, for `Debug`.
     pub(super) fn committed_keys(&self) -> impl Iterator<Item = K> {
-        let entries = self.shared.table.committed().into_iter();
-        entries.map(|entry| entry.pair().0.clone())
+        let mut keys: Vec<K> = Vec::new();
+        self.for_each_committed(|key, _| keys.push(key.clone()));
+        keys.into_iter()
     }
+}
 
-    #[inline]
-    fn find<'a, Q>(&'a self, tx: &mut (impl Reader + 'a), key: &Q) -> StmResult<Place<'a, K, V>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + Hash + ?Sized,
-    {
-        let hash = Hashed::new(&self.shared.hasher, key);
-        let var = self.shared.table.bucket(tx, hash.bits)?;
-        let bucket = var.read_ref(tx)?;
-        Ok(Place {
-            hash,
-            var,
-            bucket,
-            position: position(bucket, hash.bits, key),
-        })
-    }
-
-    fn add(&self, tx: &mut Transaction, place: &Place<K, V>, key: K, value: V) -> StmResult<()> {
-        let Shared { table, len, .. } = &*self.shared;
-        let mut bucket = place.bucket.clone();
-        bucket.push(Entry::new(place.hash.bits, key, value));
-        place.var.write(tx, bucket)?;
-        len.add(tx, 1)?;
-        if place.hash.checks_load {
-            let entries = len.estimate(tx)?;
-            table.grow(tx, entries)?;
-        }
-        Ok(())
-    }
-
-    fn remove_with<Q, R>(
-        &self,
-        tx: &mut Transaction,
-        key: &Q,
-        result: impl FnOnce((&K, &V)) -> R,
-    ) -> StmResult<Option<R>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + Hash + ?Sized,
-    {
-        let Shared { table, len, .. } = &*self.shared;
-        let place = self.find(tx, key)?;
-        let Some(at) = place.position else {
-            return Ok(None);
-        };
-        let removed = result(place.bucket[at].pair());
-        let others = place.bucket[..at].iter().chain(&place.bucket[at + 1..]);
-        place.var.write(tx, others.cloned().collect())?;
-        len.add(tx, -1)?;
-        if place.hash.checks_load {
-            let entries = len.estimate(tx)?;
-            table.shrink(tx, entries)?;
-        }
-        Ok(Some(removed))
+impl<K, V, S> THashMap<K, V, S>
+where
+    K: Clone + Eq + Send + Sync + 'static,
+    V: Clone + Send + Sync + 'static,
+{
+    fn for_each_committed(&self, mut visit: impl FnMut(&K, &V)) {
+        with_store!(self, |store| for bucket in store.table.committed() {
+            bucket
+                .entries()
+                .iter()
+                .map(Entry::pair)
+                .for_each(|(key, value)| visit(key, value));
+        });
     }
 }
 
@@ -411,10 +329,7 @@ where
     S: BuildHasher + Default,
 {
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
-        let hasher = S::default();
-        let hashed = |(key, value)| (Hashed::new(&hasher, &key).bits, key, value);
-        let entries = entries.into_iter().map(hashed).collect();
-        Self::build(0, hasher, entries)
+        Self::build(0, S::default(), Vec::from_iter(entries))
     }
 }
 
@@ -434,9 +349,8 @@ where
     V: Clone + Debug + Send + Sync + 'static,
 {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let entries = self.shared.table.committed();
-        f.debug_map()
-            .entries(entries.iter().map(Entry::pair))
-            .finish()
+        let mut map = f.debug_map();
+        self.for_each_committed(|key, value| _ = map.entry(key, value));
+        map.finish()
     }
 }
