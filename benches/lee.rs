@@ -12,7 +12,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use hytm_workbench::lee::{
-    Board, Cells, Grid, Join, PlainGrid, Point, Router, TVarGrid, route_board,
+    Board, Cells, Grid, Join, PlainGrid, Point, Router, TVarGrid, in_tiles, route_board,
 };
 use hytm_workbench::progress::Progress;
 
@@ -52,11 +52,7 @@ type NewGrid = fn(&Board) -> Box<dyn Grid>;
 
 const PLAIN: NewGrid = |board| Box::new(PlainGrid::new(board));
 const HYTM: NewGrid = |board| Box::new(TVarGrid::new(board));
-const FAST_STM: NewGrid = |board| {
-    Box::new(FastStmGrid(
-        (0..board.cells()).map(|_| fast_stm::TVar::new(0)).collect(),
-    ))
-};
+const FAST_STM: NewGrid = |board| Box::new(FastStmGrid(in_tiles(board, || fast_stm::TVar::new(0))));
 
 /// Store, threads and constructor. The first row is the baseline.
 const ROWS: [(&str, usize, NewGrid); 5] = [

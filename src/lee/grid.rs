@@ -16,6 +16,22 @@ pub trait Grid: Sync {
     fn depths(&self) -> Vec<u32>;
 }
 
+/// A value for each cell, made tile by tile. What `make` allocates then lies near its neighbours
+/// on the board, so a wave crosses fewer pages.
+pub fn in_tiles<T>(board: &Board, mut make: impl FnMut() -> T) -> Vec<T> {
+    const TILE: u32 = 8;
+    let mut order: Vec<usize> = (0..board.cells()).collect();
+    order.sort_by_key(|&cell| {
+        let Point { x, y } = board.point(cell);
+        (y / TILE, x / TILE)
+    });
+    let mut values: Vec<Option<T>> = order.iter().map(|_| None).collect();
+    for cell in order {
+        values[cell] = Some(make());
+    }
+    values.into_iter().flatten().collect()
+}
+
 /// One `TVar` per cell, one transaction per route.
 #[derive(Debug)]
 pub struct TVarGrid(Vec<TVar<u32>>);
@@ -23,7 +39,7 @@ pub struct TVarGrid(Vec<TVar<u32>>);
 impl TVarGrid {
     /// The cells of `board`, with nothing laid.
     pub fn new(board: &Board) -> Self {
-        Self((0..board.cells()).map(|_| TVar::new(0)).collect())
+        Self(in_tiles(board, || TVar::new(0)))
     }
 
     /// Lays a route as part of `tx`.

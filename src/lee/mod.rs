@@ -16,7 +16,7 @@ use std::num::NonZeroUsize;
 use std::{io, iter, panic, thread};
 
 pub use board::{Board, Join, Point};
-pub use grid::{Grid, PlainGrid, TVarGrid};
+pub use grid::{Grid, PlainGrid, TVarGrid, in_tiles};
 pub use load::{BoardError, MAX_CELLS, MAX_FILE_BYTES, MAX_JOINS};
 pub use router::{Cells, Router};
 pub use solution::Solution;

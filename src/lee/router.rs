@@ -30,6 +30,8 @@ trait Tip: Ord + From<u64> {
 
     /// The cell, unless the cost has overflowed.
     fn cell(&self) -> Option<usize>;
+
+    fn costs_the_same_as(&self, other: &Self) -> bool;
 }
 
 impl Tip for u64 {
@@ -43,6 +45,11 @@ impl Tip for u64 {
     fn cell(&self) -> Option<usize> {
         (*self < u64::MAX).then_some((self & CELL_MASK) as usize)
     }
+
+    #[inline]
+    fn costs_the_same_as(&self, other: &Self) -> bool {
+        self >> CELL_BITS == other >> CELL_BITS
+    }
 }
 
 impl Tip for BigUint {
@@ -52,6 +59,10 @@ impl Tip for BigUint {
 
     fn cell(&self) -> Option<usize> {
         Some((self.iter_u64_digits().next().unwrap_or(0) & CELL_MASK) as usize)
+    }
+
+    fn costs_the_same_as(&self, other: &Self) -> bool {
+        self >> CELL_BITS == other >> CELL_BITS
     }
 }
 
@@ -74,6 +85,7 @@ impl<'a> Router<'a> {
             search: 0,
             reached_in: vec![0; board.cells()],
             depth_and_source: vec![(0, 0); board.cells()],
+            ring: Vec::new(),
         };
         Self {
             trail,
@@ -112,6 +124,8 @@ struct Trail<'a> {
     search: u32,
     reached_in: Vec<u32>,
     depth_and_source: Vec<(u32, u32)>,
+    /// The cells reached at the current cost, whose depths are yet to be read.
+    ring: Vec<usize>,
 }
 
 impl Trail<'_> {
@@ -128,7 +142,10 @@ impl Trail<'_> {
         let board = self.board;
         let (from, to) = (board.cell(join.from), board.cell(join.to));
         self.search += 1;
-        self.reach(cells, from, from)?;
+        self.ring.clear();
+        self.reach(from, from);
+        self.read_ring(cells)?;
+        self.ring.clear();
         if from == to {
             return Ok(true);
         }
@@ -142,11 +159,21 @@ impl Trail<'_> {
             for point in board.neighbours(board.point(cell)) {
                 let next = board.cell(point);
                 if next == to {
-                    self.reach(cells, to, cell)?;
-                    return Ok(true);
+                    self.ring.clear();
+                    self.reach(to, cell);
+                    return self.read_ring(cells).map(|()| true);
                 }
                 if self.reached_in[next] != self.search && !board.is_pad(point) {
-                    let depth = self.reach(cells, next, cell)?;
+                    self.reach(next, cell);
+                }
+            }
+            if wavefront
+                .peek()
+                .is_none_or(|Reverse(next)| !next.costs_the_same_as(&tip))
+            {
+                self.read_ring(cells)?;
+                for next in self.ring.drain(..) {
+                    let (depth, _) = self.depth_and_source[next];
                     wavefront.push(Reverse(tip.step(next, depth)));
                 }
             }
@@ -154,16 +181,18 @@ impl Trail<'_> {
     }
 
     #[inline(always)]
-    fn reach<S: Cells>(
-        &mut self,
-        cells: &mut S,
-        cell: usize,
-        source: usize,
-    ) -> Result<u32, S::Error> {
-        let depth = cells.depth(cell)?;
+    fn reach(&mut self, cell: usize, source: usize) {
         self.reached_in[cell] = self.search;
-        self.depth_and_source[cell] = (depth, source as u32);
-        Ok(depth)
+        self.depth_and_source[cell].1 = source as u32;
+        self.ring.push(cell);
+    }
+
+    /// Reading in one tight loop lets the cache misses overlap.
+    fn read_ring<S: Cells>(&mut self, cells: &mut S) -> Result<(), S::Error> {
+        for &cell in &self.ring {
+            self.depth_and_source[cell].0 = cells.depth(cell)?;
+        }
+        Ok(())
     }
 
     fn trace_back(&self, join: Join) -> Vec<Point> {
