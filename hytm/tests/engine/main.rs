@@ -1,6 +1,8 @@
 //! What transactions do, seen through the public API. The same tests run under the RTM emulator.
 
 #![cfg(not(hytm_loom))]
+// `Ok(call())` keeps a closure of one step on one line.
+#![allow(clippy::unit_arg)]
 
 mod asynchronous;
 mod choice;
