@@ -147,8 +147,11 @@ fn commit_section(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch
 #[inline(never)]
 fn clean_up_boxes(local: &Local) {
     // SAFETY: as in `clean_up`.
-    let attempt: &mut Attempt = unsafe { &mut *local.attempt.get() };
-    let traded = local.trade(attempt.writes.entries().len(), |retire| {
+    let count = unsafe { &*local.attempt.get() }.writes.entries().len();
+    // The closure captures no borrow of the attempt, which would last while destructors run.
+    let traded = local.trade(count, |retire| {
+        // SAFETY: as above.
+        let attempt: &mut Attempt = unsafe { &mut *local.attempt.get() };
         attempt.has_boxes = false;
         // SAFETY: the attempt has committed, and without the flag nothing looks at its log again.
         unsafe { attempt.writes.replaced() }.for_each(|garbage| retire.push(garbage));

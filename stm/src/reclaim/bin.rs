@@ -14,7 +14,7 @@ use crate::sync::{self, AtomicU64, Locked, TryLock};
 use crate::wait::Backoff;
 use crate::world::world;
 
-const LARGEST_BATCH: u64 = if sync::CHECKING { 1 } else { 128 };
+const LARGEST_BATCH: u64 = if sync::CHECKING { 2 } else { 128 };
 /// Batches are sized to fill in about this long. Values that are slow to make tend to be large,
 /// and so few of them wait; small ones share the cost of a seal.
 const BATCH_TIME: Duration = Duration::from_micros(200);
@@ -61,7 +61,7 @@ impl Queue {
     #[cold]
     fn end_batch(&mut self) -> u64 {
         let now = world().uptime();
-        let is_quick = now.saturating_sub(self.sealed_at) < BATCH_TIME;
+        let is_quick = sync::CHECKING || now.saturating_sub(self.sealed_at) < BATCH_TIME;
         self.batch = (if is_quick {
             self.batch * 2
         } else {
@@ -248,6 +248,7 @@ impl Bin {
 
 #[cfg(all(test, not(hytm_loom)))]
 mod tests {
+    use std::cell::Cell;
     use std::sync::Arc;
 
     use super::*;
@@ -269,5 +270,35 @@ mod tests {
             std::thread::spawn(crate::flush).join().unwrap();
         });
         assert_eq!(Arc::strong_count(&counted), 1);
+    }
+
+    thread_local!(static DROPPED_HERE: Cell<bool> = const { Cell::new(false) });
+
+    /// Its destructor replaces the variable's value while a visitor has this thread's bin.
+    struct Replacer(TVar<Arc<()>>);
+
+    impl Drop for Replacer {
+        fn drop(&mut self) {
+            DROPPED_HERE.set(true);
+            let bin = &Local::enter().slot().bin;
+            let _visitor = std::iter::repeat_with(|| bin.queue.try_lock())
+                .flatten()
+                .next();
+            atomically(|tx| self.0.write(tx, Arc::new(())));
+        }
+    }
+
+    #[test]
+    fn flush_drops_what_its_own_destructors_replace_while_its_bin_is_busy() {
+        let counted = Arc::new(());
+        let inner = TVar::new(Arc::clone(&counted));
+        let outer = TVar::new(Some(Replacer(inner.clone())));
+        let _visitors_slot = world().registry.claim();
+        hytm_testkit::deadline(60, || {
+            atomically(|tx| outer.write(tx, None));
+            crate::flush();
+        });
+        // If another test's thread ran the destructor, its garbage is newer than the flush.
+        assert!(Arc::strong_count(&counted) == 1 || !DROPPED_HERE.get());
     }
 }

@@ -32,6 +32,8 @@ pub(crate) struct Chores {
     to_wake: RefCell<Vec<Arc<WaitList>>>,
     /// How many destructors started by us are on the stack.
     depth: Cell<u32>,
+    /// `flush` is on the stack, and looks for new garbage in `retired` and our own bin only.
+    pub(super) is_flushing: Cell<bool>,
     batches: Cell<usize>,
     next_visit: Cell<usize>,
 }
@@ -202,7 +204,7 @@ impl Local {
         if self.slot().bin.exchange(retired, due, collect, self) && collect == Collect::Always {
             self.visit_a_neighbour(due);
         }
-        if !retired.is_empty() {
+        if !retired.is_empty() && !self.chores.is_flushing.get() {
             self.hand_over_elsewhere(retired, due, collect);
         }
     }

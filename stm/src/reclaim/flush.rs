@@ -18,7 +18,8 @@ use crate::world::world;
 /// memory, or to close a file held in a variable.
 ///
 /// It waits for the attempts and destructors that other threads are running now. A thread asleep
-/// in [`retry`](crate::retry) does not delay it, unless it sleeps inside a destructor.
+/// in [`retry`](crate::retry) does not delay it, unless it sleeps inside a destructor. Called
+/// from a destructor, it may miss values that this thread or others are already about to drop.
 ///
 /// # Panics
 ///
@@ -32,6 +33,7 @@ pub fn flush() {
     let slots = world().registry.slots();
     {
         let _shift = Shift::begin(&local);
+        let was_flushing = local.chores.is_flushing.replace(true);
         let mut garbage: Vec<Garbage> =
             slots.clone().flat_map(|slot| slot.bin.take_all()).collect();
         loop {
@@ -47,6 +49,7 @@ pub fn flush() {
             // Destructors retire more; but other threads' new garbage is not chased.
             garbage = local.slot().bin.take_all().into();
         }
+        local.chores.is_flushing.set(was_flushing);
         // The collector itself holds old logs and wait-list nodes.
         wait_for_grace(&local);
     }

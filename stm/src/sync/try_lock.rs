@@ -1,6 +1,7 @@
 //! A lock that nobody sleeps on, so that unlocking is a plain store. A `Mutex` costs twice as much.
 
 use std::cell::UnsafeCell;
+use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Release};
 
@@ -14,7 +15,7 @@ pub(crate) struct TryLock<T> {
 // SAFETY: one thread at a time reaches the value.
 unsafe impl<T: Send> Sync for TryLock<T> {}
 
-pub(crate) struct Locked<'a, T>(&'a TryLock<T>);
+pub(crate) struct Locked<'a, T>(&'a TryLock<T>, PhantomData<&'a mut T>);
 
 impl<T> TryLock<T> {
     pub(crate) fn new(value: T) -> Self {
@@ -30,7 +31,7 @@ impl<T> TryLock<T> {
         let taken = self
             .is_locked
             .compare_exchange(false, true, Acquire, Acquire);
-        taken.ok().map(|_| Locked(self))
+        taken.ok().map(|_| Locked(self, PhantomData))
     }
 }
 
@@ -39,7 +40,7 @@ impl<T> Deref for Locked<'_, T> {
 
     #[inline]
     fn deref(&self) -> &T {
-        // SAFETY: this guard holds the lock, and none leaves the function that took it.
+        // SAFETY: this guard holds the lock.
         unsafe { &*self.0.value.get() }
     }
 }

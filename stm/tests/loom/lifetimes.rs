@@ -49,10 +49,8 @@ fn a_replaced_value_outlasts_its_reader() {
             atomically(|tx| {
                 let is_dropped = Arc::clone(&shared.read_ref(tx)?.is_dropped);
                 // SAFETY: loom checks the access.
-                assert!(
-                    !is_dropped.with(|flag| unsafe { *flag }),
-                    "used after its drop"
-                );
+                let is_dropped = is_dropped.with(|flag| unsafe { *flag });
+                assert!(!is_dropped, "used after its drop");
                 Ok(())
             });
         });
