@@ -167,6 +167,7 @@ impl Attempt {
         new: u64,
         destructor: Option<DropFn>,
     ) -> StmResult<()> {
+        cell.pair.expect_write();
         if self.writes.may_hold(cell) {
             rarely();
         } else if let Some((seen, old)) = cell.read(self.gate()) {
