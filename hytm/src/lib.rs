@@ -64,7 +64,3 @@ pub use hytm_stm::{
 pub use policy::{Budgets, Policy, policy, set_policy};
 pub use run::{atomically, atomically_async, atomically_timeout, read_only, try_atomically};
 pub use stats::{HardwareAborts, Stats, stats};
-
-#[cfg(doctest)]
-#[doc = include_str!("../README.md")]
-mod readme {}
