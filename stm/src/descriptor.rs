@@ -80,8 +80,12 @@ impl Descriptor {
         token
     }
 
+    pub(crate) fn upcoming_token(&self) -> u64 {
+        self.next_token.load(Relaxed)
+    }
+
     pub(crate) fn is_worn_out(&self) -> bool {
-        self.next_token.load(Relaxed) > orec::LAST_TOKENS
+        self.upcoming_token() > orec::LAST_TOKENS
     }
 
     #[cfg(all(test, not(hytm_loom)))]

@@ -29,6 +29,7 @@ pub(crate) struct Local {
     pub(crate) chores: Chores,
     pub(crate) spares: Spares,
     slot: Cell<&'static Slot>,
+    token_when_asked: Cell<u64>,
     epoch: LocalHandle,
     #[cfg(not(hytm_loom))]
     world: &'static World,
@@ -65,6 +66,7 @@ impl Local {
             in_attempt: Cell::new(false),
             chores: Chores::default(),
             spares: Spares::default(),
+            token_when_asked: Cell::new(u64::MAX),
             epoch: world().collector().register(),
             #[cfg(not(hytm_loom))]
             world: world(),
@@ -108,6 +110,12 @@ impl Local {
             self.chores.pending.set(true);
         }
         token
+    }
+
+    /// Roughly how many writing commits the thread has tried in software since the last call.
+    pub(crate) fn commits_since_last_asked(&self) -> u64 {
+        let token = self.slot().descriptor.upcoming_token();
+        token.saturating_sub(self.token_when_asked.replace(token)) / orec::TOKEN_STEP
     }
 
     /// Leaves a slot that is running out of tokens taken for good, and moves to another.

@@ -165,7 +165,9 @@ fn diagnose(
         Some(StmError::Retry) => {
             let wakeup = match waiting {
                 Waiting::Task(waker) => Wakeup::Task((*waker).clone()),
-                Waiting::Thread { .. } if wait::changes_soon(attempt) => return Setback::Changed,
+                Waiting::Thread { .. } if wait::changes_soon(attempt, local) => {
+                    return Setback::Changed;
+                }
                 Waiting::Thread { .. } => Wakeup::Thread(sync::current()),
             };
             counters.count(Event::SLEEP);

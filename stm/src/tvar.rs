@@ -12,6 +12,7 @@ use crate::orec;
 use crate::reader::Reader;
 use crate::reader::sealed::Inside;
 use crate::result::StmResult;
+use crate::sync::prefetch;
 use crate::transaction::Transaction;
 use crate::value;
 
@@ -113,6 +114,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
             attempt.untidy = true;
             attempt.scratch.keep(word).cast()
         } else {
+            prefetch::<T, false>(value::pointer(word));
             value::pointer(word)
         };
         // SAFETY: `'a` ends within the attempt, which keeps its scratch words and its own boxes

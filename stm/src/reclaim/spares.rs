@@ -9,6 +9,7 @@ use std::mem::MaybeUninit;
 use std::ptr::NonNull;
 
 use crate::local::Local;
+use crate::sync::prefetch;
 
 /// Boxes of up to this many words are kept, if they are aligned as a word is.
 const LARGEST: usize = 32;
@@ -77,6 +78,8 @@ pub(crate) fn new_box<T>(value: T) -> *mut T {
 ///
 /// `pointer` is a `Box<T>` that nobody uses again.
 pub(crate) unsafe fn drop_value<T>(pointer: *mut ()) {
+    // Its readers have left it in other cores' caches, and the next write is to fill it.
+    prefetch::<T, true>(pointer.cast());
     let emptied = Emptied::<T>(pointer.cast());
     // SAFETY: the caller's promise.
     unsafe { emptied.0.drop_in_place() };

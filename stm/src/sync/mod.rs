@@ -32,6 +32,8 @@ mod pair;
 mod pair;
 pub(crate) use pair::Pair;
 
+mod prefetch;
+pub(crate) use prefetch::prefetch;
 mod race_box;
 pub(crate) use race_box::RaceBox;
 mod try_lock;

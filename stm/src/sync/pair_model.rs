@@ -76,3 +76,5 @@ impl Pair {
 
     pub(crate) fn expect_write(&self) {}
 }
+
+pub(super) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}

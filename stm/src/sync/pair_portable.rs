@@ -71,3 +71,5 @@ impl Pair {
     #[inline]
     pub(crate) fn expect_write(&self) {}
 }
+
+pub(super) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}

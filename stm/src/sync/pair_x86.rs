@@ -91,7 +91,18 @@ impl Pair {
     /// Fetches the line for writing, so that a read followed by a write misses once, not twice.
     #[inline]
     pub(crate) fn expect_write(&self) {
-        // SAFETY: a prefetch changes no state that a program can see.
-        unsafe { asm!("prefetchw [{}]", in(reg) self, options(nostack, readonly, preserves_flags)) }
+        prefetch_line::<true>(std::ptr::from_ref(self).cast());
+    }
+}
+
+#[inline(always)]
+pub(super) fn prefetch_line<const WRITE: bool>(address: *const u8) {
+    // SAFETY: a prefetch changes no state that a program can see, and never faults.
+    unsafe {
+        if WRITE {
+            asm!("prefetchw [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        } else {
+            asm!("prefetcht0 [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+        }
     }
 }

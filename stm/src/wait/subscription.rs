@@ -19,13 +19,18 @@ const FIRST_LOOK: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_secs(2);
 
 const WATCH_ROUNDS: u32 = if sync::CHECKING { 0 } else { 4 };
+const LONGEST_STREAK: u64 = 16;
 const MOST_CELLS_WATCHED: usize = 64;
 
 /// Watches a short read set for a few microseconds, which is less than sleeping and waking cost.
-pub(crate) fn changes_soon(attempt: &Attempt) -> bool {
+///
+/// A thread that has committed often since it last waited is keeping up with a stream. It looks
+/// later, so that work piles up and fewer cache lines cross between cores for each item.
+pub(crate) fn changes_soon(attempt: &Attempt, local: &Local) -> bool {
+    let streak = local.commits_since_last_asked().clamp(1, LONGEST_STREAK) as u32;
     attempt.reads.entries().len() <= MOST_CELLS_WATCHED
         && (0..WATCH_ROUNDS).any(|round| {
-            sync::spin(8 << round);
+            sync::spin(if round == 0 { 8 * streak } else { 8 << round });
             any_changed(attempt.reads.cells(), attempt.snapshot)
         })
 }
