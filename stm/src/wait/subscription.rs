@@ -19,10 +19,10 @@ const FIRST_LOOK: Duration = Duration::from_millis(100);
 const LONGEST_SLEEP: Duration = Duration::from_secs(2);
 
 const WATCH_ROUNDS: u32 = if sync::CHECKING { 0 } else { 4 };
-const LONGEST_STREAK: u64 = 16;
+const LONGEST_STREAK: u64 = 48;
 const MOST_CELLS_WATCHED: usize = 64;
 
-/// Watches a short read set for a few microseconds, which is less than sleeping and waking cost.
+/// Watches a short read set for 4 to 15 microseconds, which is less than sleeping and waking cost.
 ///
 /// A thread that has committed often since it last waited is keeping up with a stream. It looks
 /// later, so that work piles up and fewer cache lines cross between cores for each item.
