@@ -16,7 +16,11 @@ use hytm::{TVar, atomically, atomically_async, atomically_timeout, flush, guard,
 
 static LIVE: AtomicIsize = AtomicIsize::new(0);
 static PEAK: AtomicIsize = AtomicIsize::new(0);
-thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+// Exact figures are counted by thread, since other tests' threads start and end out of turn.
+thread_local! {
+    static ALLOCATIONS: Cell<usize> = const { Cell::new(0) };
+    static BYTES_REQUESTED: Cell<usize> = const { Cell::new(0) };
+}
 
 struct Counting;
 
@@ -26,6 +30,7 @@ unsafe impl GlobalAlloc for Counting {
         let size = layout.size() as isize;
         PEAK.fetch_max(LIVE.fetch_add(size, Relaxed) + size, Relaxed);
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        BYTES_REQUESTED.set(BYTES_REQUESTED.get() + layout.size());
         // SAFETY: the caller's promise.
         unsafe { System.alloc(layout) }
     }
@@ -81,13 +86,9 @@ fn scalar_transactions_do_not_allocate() {
 
 #[test]
 fn a_scalar_variable_takes_32_bytes() {
-    let mut vars = Vec::with_capacity(100_000);
-    growth(|| {
-        let before = LIVE.load(Relaxed);
-        vars.extend((0..100_000_u64).map(TVar::new));
-        assert_eq!((LIVE.load(Relaxed) - before + 50_000) / 100_000, 32);
-        drop(vars);
-    });
+    let before = BYTES_REQUESTED.get();
+    let _var = TVar::new(0_u64);
+    assert_eq!(BYTES_REQUESTED.get() - before, 32);
 }
 
 #[test]
