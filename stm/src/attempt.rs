@@ -1,23 +1,21 @@
 //! One run of a closure: its snapshot, and the reads and writes that keep to it.
 
+mod plan;
+mod tidy;
+
 use std::sync::atomic::Ordering::SeqCst;
 
 use crate::cell::CellRef;
 use crate::commit;
-use crate::descriptor::{Descriptor, Plan, WriteEntry};
+use crate::descriptor::WriteEntry;
 use crate::hooks::Hooks;
-use crate::log::{OVERSIZED, ReadLog, Scratch, SharedBuffer, Write, WriteLog};
+use crate::log::{ReadLog, Scratch, SharedBuffer, Write, WriteLog};
 use crate::orec::{self, Author, Snapshot};
 use crate::priority::Turn;
-use crate::reclaim::{DropFn, Garbage};
+use crate::reclaim::DropFn;
 use crate::result::{StmError, StmResult};
 use crate::sync::rarely;
 use crate::world::world;
-
-/// Up to this many writes are put in address order by counting, which mispredicts no branch.
-const LONGEST_COUNTED: usize = 6;
-/// Oversized logs are given back after this many attempts in a row that did not need them.
-const SHRINK_AFTER: u32 = 256;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Mode {
@@ -276,96 +274,8 @@ impl Attempt {
         true
     }
 
-    /// Lays out the writes in address order for the commit named `token`.
-    #[inline(always)]
-    pub(crate) fn plan<'a, const TWO: bool>(
-        &'a mut self,
-        descriptor: &'a Descriptor,
-        token: u64,
-    ) -> Plan<'a, false> {
-        let count = if TWO { 2 } else { self.writes.entries().len() };
-        if count <= LONGEST_COUNTED && count <= self.published.len() {
-            let writes = &self.writes.entries()[..count];
-            // A digit for each rank. Storing at a computed rank instead would stall the loads after.
-            let mut order: usize = 0;
-            for (position, write) in writes.iter().enumerate().skip(1) {
-                let is_earlier = |other: &&Write| other.cell.address() < write.cell.address();
-                order |= position << (4 * writes.iter().filter(is_earlier).count());
-            }
-            for (rank, entry) in self.published[..count].iter().enumerate() {
-                entry.set(&writes[(order >> (4 * rank)) & 0xf]);
-            }
-        } else {
-            self.publish_sorted();
-        }
-        Plan {
-            descriptor,
-            token,
-            snapshot: self.snapshot,
-            ticket: self.mode.turn().map_or(0, Turn::ticket),
-            reads: self.reads.entries(),
-            writes: &self.published[..count],
-        }
-    }
-
-    #[inline(never)]
-    fn publish_sorted(&mut self) {
-        self.writes.sort_by_address();
-        let writes = self.writes.entries();
-        if writes.len() > self.published.len() {
-            self.published.replace(SharedBuffer::with_capacity(
-                writes.len().next_power_of_two(),
-            ));
-        }
-        for (entry, write) in self.published.iter().zip(writes) {
-            entry.set(write);
-        }
-    }
-
     /// Reads and writes so far, as a measure of the work that a conflict throws away.
     pub(crate) fn size(&self) -> usize {
         self.reads.entries().len() + self.writes.entries().len()
-    }
-
-    /// Hands over all that the finished attempt owns, without running any user code. The hooks of
-    /// a committed attempt stay for the caller to take.
-    #[inline]
-    pub(crate) fn tidy(
-        &mut self,
-        committed: bool,
-        retire: &mut Vec<Garbage>,
-        discard: &mut Vec<Garbage>,
-    ) {
-        let size = self.size();
-        self.writes.tidy(committed, retire, discard);
-        self.has_boxes = false;
-        self.hooks.tidy(committed, discard);
-        self.scratch.clear();
-        // Staying untidy keeps oversized logs under review at no cost to the usual case.
-        let largest = self
-            .reads
-            .capacity()
-            .max(self.writes.capacity())
-            .max(self.scratch.capacity());
-        self.untidy = largest > OVERSIZED;
-        if self.untidy {
-            self.review_capacity(size);
-        }
-    }
-
-    #[cold]
-    fn review_capacity(&mut self, used: usize) {
-        self.small_attempts = if used > OVERSIZED / 2 {
-            0
-        } else {
-            self.small_attempts + 1
-        };
-        if self.small_attempts == SHRINK_AFTER {
-            self.small_attempts = 0;
-            self.reads.shrink();
-            self.writes = WriteLog::new();
-            self.published.replace(SharedBuffer::new());
-            self.scratch = Scratch::default();
-        }
     }
 }
