@@ -13,8 +13,6 @@
 //! put the token back into a cell after the close; whoever finds such a *stray* token replaces it
 //! with a fresh stamp.
 
-use std::iter;
-
 use crate::attempt::Attempt;
 use crate::cell::{self, CellRef};
 use crate::counters::Event;
@@ -26,7 +24,8 @@ use crate::orec::{self, Author};
 use crate::sync::{self, rarely};
 use crate::world::world;
 
-/// Looks, two pauses apart, for which an owner is assumed to be running. Helping costs it several cache misses.
+/// Looks, two pauses apart, for which an owner is assumed to be running. Helping costs it several
+/// cache misses.
 const PATIENCE: usize = if sync::CHECKING { 0 } else { 24 };
 
 /// Why a helper stopped working on a commit. Its owner never does.
@@ -82,8 +81,7 @@ fn commit_many<const TWO: bool>(
     local: &Local,
     dispatch: &mut impl Dispatch,
 ) -> bool {
-    let slot = local.slot();
-    let plan = attempt.plan::<TWO>(&slot.descriptor, local.issue_token());
+    let plan = attempt.plan::<TWO>(&local.slot().descriptor, local.issue_token());
     plan.publish();
     dispatch.reached(Step::Published);
     let Ok(committed) = complete(&plan, plan.snapshot.author, local, dispatch) else {
@@ -227,11 +225,11 @@ fn get_past<const HELPING: bool>(cell: CellRef, token: u64) -> Result<(), Detour
 /// caller is pinned, and looks at the cell again afterwards.
 #[cold]
 pub(crate) fn dislodge(mut cell: CellRef, mut token: u64) {
-    let has_left = || {
+    let has_left = |_| {
         sync::spin(2);
         cell.pair.orec() != token
     };
-    if iter::repeat_with(has_left).take(PATIENCE).any(|left| left) {
+    if (0..PATIENCE).any(has_left) {
         return;
     }
     let local = Local::enter();

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use crate::attempt::Mode;
 use crate::counters::Event;
 use crate::local::Local;
-use crate::priority::Turn;
+use crate::priority::{EndsTurn, Turn};
 use crate::result::TimedOut;
 use crate::sync;
 use crate::world::world;
@@ -22,12 +22,12 @@ pub(crate) struct Contention {
     lost_work: usize,
     age: Option<u64>,
     lease: Duration,
-    turn: Option<Turn>,
+    turn: EndsTurn,
 }
 
 impl Contention {
     pub(crate) fn mode(&self) -> Mode {
-        self.turn.map_or(Mode::Logged, Mode::Prioritized)
+        self.turn.0.map_or(Mode::Logged, Mode::Prioritized)
     }
 
     /// Waits until another attempt is worth making, after one of `size` accesses was lost,
@@ -41,7 +41,7 @@ impl Contention {
     ) -> Result<(), TimedOut> {
         self.conflicts = self.conflicts.saturating_add(1);
         self.lost_work = self.lost_work.saturating_add(size);
-        if self.turn.is_some_and(Turn::is_current) {
+        if self.turn.0.is_some_and(Turn::is_current) {
             // Beaten by a commit that was under way before the turn began. Each thread has one.
             return Ok(());
         }
@@ -64,17 +64,9 @@ impl Contention {
         self.lease = estimate.max(self.lease * 2);
         let bids = &world().bids;
         let age = *self.age.get_or_insert_with(|| bids.join());
-        self.turn = Some(bids.win_turn(age, self.lease, limit)?);
+        self.turn.0 = Some(bids.win_turn(age, self.lease, limit)?);
         Local::enter().slot().counters.count(Event::PRIORITY);
         Ok(())
-    }
-}
-
-impl Drop for Contention {
-    fn drop(&mut self) {
-        if let Some(turn) = self.turn {
-            turn.end();
-        }
     }
 }
 

@@ -70,6 +70,7 @@ impl Turn {
 }
 
 /// Ends a turn when it is dropped.
+#[derive(Default)]
 pub(crate) struct EndsTurn(pub(crate) Option<Turn>);
 
 impl Drop for EndsTurn {
