@@ -20,14 +20,21 @@ pub trait Grid: Sync {
 /// on the board, so a wave crosses fewer pages.
 pub fn in_tiles<T>(board: &Board, mut make: impl FnMut() -> T) -> Vec<T> {
     const TILE: u32 = 8;
-    let mut order: Vec<usize> = (0..board.cells()).collect();
-    order.sort_by_key(|&cell| {
-        let Point { x, y } = board.point(cell);
-        (y / TILE, x / TILE)
-    });
-    let mut values: Vec<Option<T>> = order.iter().map(|_| None).collect();
-    for cell in order {
-        values[cell] = Some(make());
+    let mut values: Vec<Option<T>> = (0..board.cells()).map(|_| None).collect();
+    let spans = |end: u32| {
+        (0..end)
+            .step_by(TILE as usize)
+            .map(move |at| at..end.min(at + TILE))
+    };
+    for rows in spans(board.height()) {
+        for columns in spans(board.width()) {
+            for point in rows
+                .clone()
+                .flat_map(|y| columns.clone().map(move |x| Point { x, y }))
+            {
+                values[board.cell(point)] = Some(make());
+            }
+        }
     }
     values.into_iter().flatten().collect()
 }

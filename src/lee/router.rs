@@ -143,9 +143,7 @@ impl Trail<'_> {
         let (from, to) = (board.cell(join.from), board.cell(join.to));
         self.search += 1;
         self.ring.clear();
-        self.reach(from, from);
-        self.read_ring(cells)?;
-        self.ring.clear();
+        self.depth_and_source[from] = (cells.depth(from)?, from as u32);
         if from == to {
             return Ok(true);
         }
@@ -159,12 +157,13 @@ impl Trail<'_> {
             for point in board.neighbours(board.point(cell)) {
                 let next = board.cell(point);
                 if next == to {
-                    self.ring.clear();
-                    self.reach(to, cell);
-                    return self.read_ring(cells).map(|()| true);
+                    self.depth_and_source[to] = (cells.depth(to)?, cell as u32);
+                    return Ok(true);
                 }
                 if self.reached_in[next] != self.search && !board.is_pad(point) {
-                    self.reach(next, cell);
+                    self.reached_in[next] = self.search;
+                    self.depth_and_source[next].1 = cell as u32;
+                    self.ring.push(next);
                 }
             }
             if wavefront
@@ -178,13 +177,6 @@ impl Trail<'_> {
                 }
             }
         }
-    }
-
-    #[inline(always)]
-    fn reach(&mut self, cell: usize, source: usize) {
-        self.reached_in[cell] = self.search;
-        self.depth_and_source[cell].1 = source as u32;
-        self.ring.push(cell);
     }
 
     /// Reading in one tight loop lets the cache misses overlap.
