@@ -49,6 +49,8 @@
 pub mod collections;
 mod dispatcher;
 mod hardware;
+#[doc(hidden)]
+pub mod internal;
 mod policy;
 #[cfg(doctest)]
 mod refused;

@@ -73,3 +73,27 @@ pub struct Software;
 
 // SAFETY: it never opens a section.
 unsafe impl Dispatch for Software {}
+
+/// Whether this thread is running a transaction's closure.
+pub fn in_transaction() -> bool {
+    crate::local::Local::current().is_some_and(|local| local.in_attempt())
+}
+
+/// Runs `work` now, or when this thread's attempt ends, however it ends.
+pub fn after_attempt<F: FnOnce() + 'static>(work: F) {
+    unsafe fn call<F: FnOnce()>(work: *mut ()) {
+        // SAFETY: it is the box made below.
+        unsafe { Box::from_raw(work.cast::<F>())() }
+    }
+    let work = Box::into_raw(Box::new(work)).cast();
+    // SAFETY: a discarded item is destroyed once, on this thread.
+    crate::local::Local::enter().discard(unsafe { crate::reclaim::Garbage::new(work, call::<F>) });
+}
+
+/// Borrows the committed value, as no part of any transaction.
+pub fn with_committed<T: Send + Sync + 'static, R>(
+    var: &crate::TVar<T>,
+    f: impl FnOnce(&T) -> R,
+) -> R {
+    var.with_committed(f)
+}

@@ -194,7 +194,34 @@ impl<T: Send + Sync + 'static> TVar<T> {
         self.with_committed(T::clone)
     }
 
-    fn with_committed<R>(&self, f: impl FnOnce(&T) -> R) -> R {
+    /// Sets the value in a commit of its own.
+    ///
+    /// Called inside a transaction, it is no part of that transaction.
+    pub fn write_atomic(&self, value: T) {
+        let local = Local::enter();
+        let pinned = local.pin();
+        let (new, token) = (value::into_word(value), local.issue_token());
+        let old = loop {
+            match self.cell.pair.load() {
+                (found, _) if orec::is_token(found) => commit::dislodge(self.cell, found),
+                seen if self.cell.pair.swap_both(seen, (token, new)) => break seen.1,
+                _ => {}
+            }
+        };
+        let stamp = orec::Author::ANONYMOUS.stamp(crate::world::world().hot.clock.now());
+        let _ = self.cell.pair.swap_orec(token, stamp);
+        local.note_written(self.cell);
+        if let Some(destructor) = value::destructor::<T>() {
+            // SAFETY: the swap unlinked this box.
+            local.retire(unsafe { crate::reclaim::Garbage::new(value::pointer(old), destructor) });
+        }
+        drop(pinned);
+        if local.chores.pending.get() && !local.in_attempt() {
+            local.do_chores();
+        }
+    }
+
+    pub(crate) fn with_committed<R>(&self, f: impl FnOnce(&T) -> R) -> R {
         let local = Local::enter();
         let pinned = local.pin();
         // The value word changes only to committed values. So if the cell is free at one moment,
