@@ -1,6 +1,6 @@
 //! Routes a circuit board with one transaction per route and one `TVar` per cell.
 //!
-//! The transaction is in `src/lee/grid.rs`; `docs/lee.md` describes the program.
+//! The transaction is in `workbench/lee/grid.rs`; `docs/lee.md` describes the program.
 
 use std::error::Error;
 use std::io::{self, Write};

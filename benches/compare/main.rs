@@ -1,7 +1,7 @@
 //! Compares every primitive in both forms, and plain transactions beside well-known locks.
 //!
-//! Each module lists a family's members and their workloads. The harness is in `src/compare/`, and
-//! `docs/comparison.md` describes the method.
+//! Each module lists a family's members and their workloads. The harness is in
+//! `workbench/compare/`, and `docs/comparison.md` describes the method.
 
 mod elementary;
 mod guarded;

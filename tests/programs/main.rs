@@ -6,6 +6,7 @@ mod compare;
 mod lee_command;
 mod lee_loading;
 mod lee_routing;
+mod manual;
 
 use hytm_workbench::lee::Board;
 
