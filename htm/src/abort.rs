@@ -69,6 +69,12 @@ impl Abort {
         self.has(NESTED)
     }
 
+    /// Whether the status names no cause, as after a system call, a fault or an interrupt.
+    #[inline]
+    pub(crate) const fn has_no_cause(self) -> bool {
+        !self.has(EXPLICIT | CONFLICT | CAPACITY | DEBUG)
+    }
+
     #[inline]
     const fn has(self, flag: u32) -> bool {
         self.0 & flag != 0

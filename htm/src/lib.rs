@@ -26,7 +26,8 @@
 //! - It touches more cache lines than the processor can track.
 //! - A system call, an interrupt, `CPUID`, or `PAUSE` ([`core::hint::spin_loop`]).
 //! - A page fault. The fault is not served, so the first touch of a page aborts again and again
-//!   until code outside a transaction touches it.
+//!   until code outside a transaction touches it. A [`Reviver`] does that for pages that the
+//!   fallback never uses.
 
 #![cfg_attr(not(test), no_std)]
 
@@ -41,8 +42,10 @@ mod detect;
     path = "instructions/x86_64.rs"
 )]
 mod instructions;
+mod revive;
 mod rtm;
 
 pub use abort::Abort;
 pub use detect::{Unavailable, detect};
+pub use revive::Reviver;
 pub use rtm::Rtm;

@@ -35,6 +35,7 @@ struct PerThread {
 }
 
 thread_local! {
+    static REVIVER: hytm_htm::Reviver = const { hytm_htm::Reviver::new() };
     static THREAD: RefCell<PerThread> =
         RefCell::new(PerThread { policy: Cache::new(&POLICY), learner: Learner::default() });
 }
@@ -88,11 +89,13 @@ fn try_hardware(site: CallSite, counters: &Counters) -> bool {
     let attempt = |thread: &RefCell<PerThread>| {
         let PerThread { policy, learner } = &mut *thread.borrow_mut();
         learner.adopt(policy.load().as_deref().copied().unwrap_or_default());
-        learner.enter(
-            site,
-            || rtm.begin(),
-            |cause| counters.count(stats::abort_event(cause)),
-        )
+        let begin = || match rtm.begin() {
+            Err(abort) if REVIVER.with(|reviver| reviver.aborted(abort)) => rtm.begin(),
+            first => first,
+        };
+        learner.enter(site, begin, |cause| {
+            counters.count(stats::abort_event(cause))
+        })
     };
     // A thread that is exiting has lost its state, and uses software.
     THREAD.try_with(attempt).unwrap_or(false)
@@ -115,6 +118,7 @@ unsafe impl Dispatch for Dispatcher {
                 // SAFETY: the engine calls this only in the section that `enter_section` opened.
                 unsafe { rtm.end() };
             }
+            REVIVER.with(hytm_htm::Reviver::committed);
             THREAD.with_borrow_mut(|thread| thread.learner.committed(site));
         }
         end(self.site);
