@@ -192,3 +192,27 @@ fn an_elided_lock_that_ignores_its_word_is_caught() {
             .says("lost updates");
     }
 }
+
+#[test]
+fn a_page_that_is_not_mapped_aborts_and_stays_so() {
+    scenario("", "unmapped").exits(0).says("unmapped=20");
+}
+
+#[test]
+fn a_reviver_maps_code_data_thread_locals_and_stack() {
+    scenario("", "revival").exits(0).says("commits=50 ");
+}
+
+#[test]
+fn costs_are_reported_for_a_transaction_and_for_a_whole_call() {
+    scenario("--report", "costs")
+        .exits(0)
+        .says(" commits instructions=4 locked=1 lines=3\n")
+        .says(" explicit instructions=1 locked=0 lines=0\n");
+}
+
+#[test]
+fn the_clock_leaves_out_the_time_of_emulation() {
+    scenario("", "clock").exits(0);
+    scenario("--real-clock", "clock").exits(101);
+}

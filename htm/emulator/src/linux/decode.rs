@@ -21,8 +21,21 @@ pub struct DecodeCache {
 }
 
 impl DecodeCache {
-    /// The instruction at `address`, which is invalid if the address cannot be read.
+    /// The instruction at `address`, which is invalid if fetching it faults.
     pub fn fetch(&mut self, address: u64, image: &Image, memory: &mut Memory) -> Instruction {
+        let instruction = self.decode(address, image, memory);
+        // An instruction that could not be decoded may run on into the next page.
+        let size = if instruction.is_invalid() {
+            LONGEST_INSTRUCTION
+        } else {
+            instruction.len()
+        };
+        memory
+            .fetch(address, size)
+            .map_or_else(Instruction::default, |()| instruction)
+    }
+
+    fn decode(&mut self, address: u64, image: &Image, memory: &mut Memory) -> Instruction {
         if let Some(known) = self
             .executable
             .get(&address)
@@ -30,7 +43,7 @@ impl DecodeCache {
         {
             return *known;
         }
-        let instruction = image.replaced(address).copied().unwrap_or_else(|| {
+        let instruction = image.emulated(address).copied().unwrap_or_else(|| {
             let rest_of_page = (PAGE - address % PAGE) as usize;
             [LONGEST_INSTRUCTION, rest_of_page.min(LONGEST_INSTRUCTION)]
                 .into_iter()
@@ -45,7 +58,9 @@ impl DecodeCache {
         } else {
             &mut self.libraries
         };
-        cache.insert(address, instruction);
+        if !instruction.is_invalid() {
+            cache.insert(address, instruction);
+        }
         instruction
     }
 

@@ -1,4 +1,7 @@
-//! The executable's RTM and CPUID instructions, and the breakpoints planted on them.
+//! The executable's instructions that are emulated, and the breakpoints planted on them.
+//!
+//! Planting a breakpoint maps its page. So XEND, XABORT and XTEST get none: in a transaction the
+//! emulator sees them anyway, and outside one they either work or raise SIGILL.
 
 use std::fs::{self, File};
 use std::io;
@@ -17,13 +20,14 @@ const INT3: u8 = 0xcc;
 #[derive(Default)]
 pub struct Image {
     text: Vec<Range<u64>>,
-    /// Each replaced instruction and its first byte, by address.
-    breakpoints: FxHashMap<u64, (Instruction, u8)>,
+    emulated: FxHashMap<u64, Instruction>,
+    /// The byte under each breakpoint.
+    breakpoints: FxHashMap<u64, u8>,
 }
 
 impl Image {
     /// Plants breakpoints in a process that has just called exec.
-    pub fn plant(pid: Tid) -> io::Result<Self> {
+    pub fn plant(pid: Tid, real_clock: bool) -> io::Result<Self> {
         let file = fs::read(format!("/proc/{pid}/exe"))?;
         let unreadable =
             |error| io::Error::other(format!("the program is not a 64-bit ELF file: {error}"));
@@ -34,11 +38,16 @@ impl Image {
         for section in elf.sections() {
             if section.kind() == SectionKind::Text {
                 let start = section.address().wrapping_add(load_offset);
-                image.sweep(start, section.data().map_err(unreadable)?);
+                image.sweep(start, section.data().map_err(unreadable)?, real_clock);
             }
         }
-        image.patch(pid, |_| INT3)?;
+        image.replant(pid)?;
         Ok(image)
+    }
+
+    /// Puts back the breakpoints of a program that has dropped its code pages.
+    pub fn replant(&self, tid: Tid) -> io::Result<()> {
+        self.patch(tid, |_| INT3)
     }
 
     /// Takes the breakpoints out of a forked copy of the program.
@@ -46,29 +55,33 @@ impl Image {
         self.patch(child, |original| original)
     }
 
-    /// The instruction under the breakpoint at `address`.
-    pub fn replaced(&self, address: u64) -> Option<&Instruction> {
-        self.breakpoints
-            .get(&address)
-            .map(|(instruction, _)| instruction)
+    /// The instruction at `address`, if it is one that the processor must not run.
+    pub fn emulated(&self, address: u64) -> Option<&Instruction> {
+        self.emulated.get(&address)
+    }
+
+    pub fn has_breakpoint(&self, address: u64) -> bool {
+        self.breakpoints.contains_key(&address)
     }
 
     pub fn contains(&self, address: u64) -> bool {
         self.text.iter().any(|range| range.contains(&address))
     }
 
-    fn sweep(&mut self, start: u64, code: &[u8]) {
-        use Mnemonic::{Cpuid, Xabort, Xbegin, Xend, Xtest};
+    fn sweep(&mut self, start: u64, code: &[u8], real_clock: bool) {
+        use Mnemonic::{Cpuid, Rdtsc, Xabort, Xbegin, Xend, Xtest};
         self.text.push(start..start + code.len() as u64);
         for instruction in Decoder::with_ip(64, code, start, DecoderOptions::NONE) {
-            if matches!(
-                instruction.mnemonic(),
-                Xbegin | Xend | Xabort | Xtest | Cpuid
-            ) {
-                let first_byte = code[(instruction.ip() - start) as usize];
-                self.breakpoints
-                    .insert(instruction.ip(), (instruction, first_byte));
+            match instruction.mnemonic() {
+                Rdtsc if real_clock => continue,
+                Xbegin | Cpuid | Rdtsc => {
+                    let first_byte = code[(instruction.ip() - start) as usize];
+                    self.breakpoints.insert(instruction.ip(), first_byte);
+                }
+                Xend | Xabort | Xtest => {}
+                _ => continue,
             }
+            self.emulated.insert(instruction.ip(), instruction);
         }
     }
 
@@ -79,9 +92,7 @@ impl Image {
             .open(format!("/proc/{pid}/mem"))?;
         self.breakpoints
             .iter()
-            .try_for_each(|(&address, &(_, original))| {
-                memory.write_all_at(&[byte(original)], address)
-            })
+            .try_for_each(|(&address, &original)| memory.write_all_at(&[byte(original)], address))
     }
 }
 

@@ -96,13 +96,12 @@ impl<'a> Machine<'a> {
             return Ok(false);
         };
         for access in &accesses {
-            self.memory.touch(access.address, access.size);
-            if access.writes
-                && self
-                    .memory
-                    .prepare_write(access.address, access.size)
-                    .is_none()
-            {
+            let allowed = if access.writes {
+                self.memory.prepare_write(access.address, access.size)
+            } else {
+                self.memory.touch(access.address, access.size)
+            };
+            if allowed.is_none() {
                 return Ok(false);
             }
         }

@@ -1,6 +1,7 @@
 //! A write-back cache of the program's memory, with an undo log. It is valid while no thread runs.
 //!
-//! An access gives `None` where the program's own access would fault.
+//! An access gives `None` where the program's own access would fault. In a transaction that
+//! includes the faults that the kernel would serve, and the page is left as it is.
 
 use std::collections::hash_map::Entry;
 use std::ops::Range;
@@ -8,6 +9,7 @@ use std::{iter, slice};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::pages::{Pages, Use};
 use super::ptrace::{self, Tid};
 
 pub const PAGE: u64 = 4096;
@@ -30,6 +32,8 @@ pub struct Store {
 struct Journal {
     lines: FxHashSet<u64>,
     undo: Vec<Store>,
+    /// An address at which it needed a page that is not mapped.
+    unmapped: Option<u64>,
 }
 
 pub struct Memory {
@@ -40,16 +44,18 @@ pub struct Memory {
     /// because the kernel may be writing their neighbours for a thread in a system call.
     unflushed: FxHashMap<u64, Block>,
     writable_pages: FxHashSet<u64>,
+    pages: Pages,
     journal: Option<Journal>,
 }
 
 impl Memory {
-    pub fn new(tid: Tid) -> Self {
+    pub fn new(tid: Tid, pages: Pages) -> Self {
         Self {
             tid,
             blocks: FxHashMap::default(),
             unflushed: FxHashMap::default(),
             writable_pages: FxHashSet::default(),
+            pages,
             journal: None,
         }
     }
@@ -64,7 +70,7 @@ impl Memory {
     }
 
     pub fn load(&mut self, address: u64, size: usize) -> Option<u128> {
-        self.touch(address, size);
+        self.touch(address, size)?;
         self.peek(address, size)
     }
 
@@ -74,13 +80,45 @@ impl Memory {
     }
 
     /// Adds to the transaction's footprint.
-    pub fn touch(&mut self, address: u64, size: usize) {
+    pub fn touch(&mut self, address: u64, size: usize) -> Option<()> {
         if let Some(journal) = &mut self.journal {
             let last = address.saturating_add(size.max(1) as u64 - 1);
             journal
                 .lines
                 .extend(address / CACHE_LINE..=last / CACHE_LINE);
+            self.require(address, size, Use::Read)?;
         }
+        Some(())
+    }
+
+    /// Fetches code as the processor would: outside a transaction, that maps its page.
+    pub fn fetch(&mut self, address: u64, size: usize) -> Option<()> {
+        if self.journal.is_some() {
+            return self.require(address, size, Use::Read);
+        }
+        for address in ends(address, size) {
+            if self.pages.would_fault(address, Use::Read) {
+                self.peek(address, 1)?;
+            }
+        }
+        Some(())
+    }
+
+    /// Fails if a transaction is running and the access would take a page fault.
+    fn require(&mut self, address: u64, size: usize, purpose: Use) -> Option<()> {
+        if let Some(journal) = &mut self.journal {
+            let would_fault = |&end: &u64| self.pages.would_fault(end, purpose);
+            if let Some(unmapped) = ends(address, size).into_iter().find(would_fault) {
+                journal.unmapped = Some(unmapped);
+                return None;
+            }
+        }
+        Some(())
+    }
+
+    /// Where the transaction has met a page that is not mapped.
+    pub fn unmapped(&self) -> Option<u64> {
+        self.journal.as_ref()?.unmapped
     }
 
     /// Checks that the bytes can be written, and logs what they hold.
@@ -88,6 +126,7 @@ impl Memory {
         for offset in (0..size).step_by(16) {
             let (address, size) = (address.checked_add(offset as u64)?, (size - offset).min(16));
             let value = self.load(address, size)?;
+            self.require(address, size, Use::Write)?;
             self.check_writable(address)?;
             self.check_writable(address + size as u64 - 1)?;
             if let Some(journal) = &mut self.journal {
@@ -182,6 +221,11 @@ impl Memory {
     fn block(&mut self, start: u64) -> Option<&mut Block> {
         Some(match self.blocks.entry(start) {
             Entry::Occupied(entry) => entry.into_mut(),
+            Entry::Vacant(_)
+                if self.journal.is_some() && self.pages.would_fault(start, Use::Read) =>
+            {
+                return None;
+            }
             Entry::Vacant(entry) => {
                 let mut block = [0; BLOCK as usize];
                 ptrace::read_memory(self.tid, start, &mut block)?;
@@ -189,6 +233,11 @@ impl Memory {
             }
         })
     }
+}
+
+/// The first and last byte of an access.
+fn ends(address: u64, size: usize) -> [u64; 2] {
+    [address, address.saturating_add(size.max(1) as u64 - 1)]
 }
 
 /// Splits an access by block: the block's address, the range within it, and the range of the access.

@@ -11,7 +11,9 @@ mod interpret;
 mod launch;
 mod machine;
 mod memory;
+mod meter;
 mod options;
+mod pages;
 mod ptrace;
 mod registers;
 mod schedule;
@@ -33,7 +35,7 @@ const EXPECTATION_MISSED: u8 = 3;
 
 pub fn run() -> io::Result<ExitCode> {
     let options = Options::parse();
-    let tracer = Tracer::new(launch::start(&options.command)?);
+    let tracer = Tracer::new(launch::start(&options.command)?, options.real_clock);
     let (status, tally) = schedule::run(&options, tracer)?;
 
     // A closed stderr must not change the exit status.

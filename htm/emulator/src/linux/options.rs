@@ -42,6 +42,14 @@ pub struct Options {
     #[arg(long, value_name = "OUTCOMES", value_delimiter = ',')]
     pub expect: Vec<Outcome>,
 
+    /// Print how each transaction ended, with its instructions, locked instructions and cache lines
+    #[arg(long)]
+    pub report: bool,
+
+    /// Let the executable's RDTSC read the real counter, which includes the emulator's own time
+    #[arg(long)]
+    pub real_clock: bool,
+
     /// Also run every interpreted instruction on the processor, and fail if they differ (slow)
     #[arg(long)]
     pub cross_check: bool,

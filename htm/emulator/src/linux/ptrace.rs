@@ -142,6 +142,23 @@ pub fn signal_code(tid: Tid) -> io::Result<c_int> {
     }
 }
 
+/// Whether `signal` has been raised in `tid` and not yet reported.
+pub fn has_pending(tid: Tid, signal: c_int) -> io::Result<bool> {
+    const MOST: usize = 8;
+    let range = libc::ptrace_peeksiginfo_args {
+        off: 0,
+        flags: 0,
+        nr: MOST as i32,
+    };
+    // SAFETY: the structures are plain data, and the request fills at most `MOST` of them.
+    unsafe {
+        let mut queue: [libc::siginfo_t; MOST] = mem::zeroed();
+        let request = libc::PTRACE_PEEKSIGINFO;
+        check(libc::ptrace(request, tid, &raw const range, &raw mut queue))?;
+        Ok(queue.iter().any(|info| info.si_signo == signal))
+    }
+}
+
 /// The child whose creation stopped `tid`.
 pub fn new_child(tid: Tid) -> io::Result<Tid> {
     let mut child: libc::c_ulong = 0;

@@ -4,23 +4,25 @@
 //! another starts a transaction. So while the program is stopped, threads outside transactions are
 //! advanced by random distances and left wherever they land.
 
+use std::io::Write;
 use std::process::ExitStatus;
 use std::{io, mem};
 
 use fastrand::Rng;
+use hytm_probe::wire;
 use iced_x86::{Instruction, Mnemonic};
 use rustc_hash::FxHashMap;
 
 use super::decode::DecodeCache;
 use super::image::Image;
 use super::machine::Machine;
-use super::memory::Memory;
+use super::meter::{self, Meter};
 use super::options::Options;
-use super::ptrace::ignore_vanished;
+use super::ptrace::{self, Tid, ignore_vanished};
 use super::tally::{Outcome, Tally};
 use super::thread::{Next, Thread};
 use super::tracer::Tracer;
-use super::transaction::{self, Injection, NO_CAUSE, TRANSIENT_CONFLICT};
+use super::transaction::{self, Ending, Injection, NO_CAUSE, TRANSIENT_CONFLICT};
 
 /// A round has at most this many turns, so that threads waiting for the kernel get to it.
 const TURNS_PER_ROUND: u32 = 256;
@@ -33,6 +35,7 @@ pub fn run(options: &Options, mut tracer: Tracer) -> io::Result<(ExitStatus, Tal
         options,
         rng: Rng::with_seed(options.seed),
         lengths: FxHashMap::default(),
+        meters: FxHashMap::default(),
         tally: Tally::default(),
     };
     let (mut code, mut execs) = (DecodeCache::default(), 0);
@@ -40,39 +43,42 @@ pub fn run(options: &Options, mut tracer: Tracer) -> io::Result<(ExitStatus, Tal
         if let Some(status) = tracer.exit {
             return Ok((status, scheduler.tally));
         }
-        tracer.release()?;
-        tracer.wait()?;
-
-        let Some(thread) = tracer.held.last_mut() else {
+        let Some(tid) = scheduler.serve(&mut tracer) else {
+            scheduler.release(&mut tracer)?;
+            tracer.wait()?;
             continue;
         };
-        let Some(xbegin) = waiting_at_xbegin(thread, &tracer.image) else {
-            continue;
-        };
-        if scheduler.refuse(thread, &xbegin) {
-            continue;
-        }
-        let memory = Memory::new(thread.tid);
         tracer.halt()?;
         if mem::replace(&mut execs, tracer.execs) != tracer.execs {
-            // The thread may have gone with the old executable. If not, it will trap again.
+            // The thread may have gone with the old executable. If not, it is still waiting.
             code = DecodeCache::default();
             continue;
         }
+        let memory = tracer.memory(tid).ok_or_else(ptrace::vanished)?;
 
         // Threads that wake during the round stay out of it: the cache may predate their system call.
         let mut threads = mem::take(&mut tracer.held);
         let mut machine = Machine::new(memory, &mut tracer, &mut code, options.cross_check);
-        ignore_vanished(scheduler.round(&mut machine, &mut threads))?;
+        let played = scheduler.round(&mut machine, &mut threads);
         machine.memory.flush();
         tracer.held.append(&mut threads);
+        // Even a thread that waits for another round goes, or those in the kernel would starve.
+        let measures = |thread: &Thread| scheduler.is_measuring(thread);
+        if played.is_err() || !tracer.held.iter().any(measures) {
+            ignore_vanished(played)?;
+            scheduler.release(&mut tracer)?;
+        }
     }
 }
 
+/// The emulated instruction that the thread has to execute next.
+fn waiting_at(thread: &Thread, image: &Image) -> Option<Instruction> {
+    let instruction = *image.emulated(thread.registers().rip)?;
+    (thread.next == Next::Instruction).then_some(instruction)
+}
+
 fn waiting_at_xbegin(thread: &Thread, image: &Image) -> Option<Instruction> {
-    let instruction = *image.replaced(thread.registers().rip)?;
-    (thread.next == Next::Instruction && instruction.mnemonic() == Mnemonic::Xbegin)
-        .then_some(instruction)
+    waiting_at(thread, image).filter(|instruction| instruction.mnemonic() == Mnemonic::Xbegin)
 }
 
 struct Scheduler<'a> {
@@ -80,11 +86,55 @@ struct Scheduler<'a> {
     rng: Rng,
     /// The length of the last transaction that ran its course from each XBEGIN.
     lengths: FxHashMap<u64, u64>,
+    meters: FxHashMap<Tid, Meter>,
     tally: Tally,
 }
 
 impl Scheduler<'_> {
+    fn meter(&mut self, thread: &Thread) -> &mut Meter {
+        self.meters.entry(thread.tid).or_default()
+    }
+
+    fn is_measuring(&self, thread: &Thread) -> bool {
+        let meter = self.meters.get(&thread.tid);
+        thread.next == Next::Instruction && meter.is_some_and(|meter| meter.cost.is_some())
+    }
+
+    fn release(&mut self, tracer: &mut Tracer) -> io::Result<()> {
+        for thread in &tracer.held {
+            self.meter(thread).before_release(thread);
+        }
+        tracer.release()
+    }
+
+    /// Does for the held threads what needs no other thread stopped. Returns one that needs a round.
+    fn serve(&mut self, tracer: &mut Tracer) -> Option<Tid> {
+        for thread in &mut tracer.held {
+            let needs_round = self.is_measuring(thread)
+                || waiting_at(thread, &tracer.image).is_some_and(|instruction| {
+                    if instruction.mnemonic() == Mnemonic::Xbegin {
+                        return !self.refuse(thread, &instruction);
+                    }
+                    meter::is_request(thread, &instruction) || {
+                        transaction::execute_outside(thread, &instruction, self.meter(thread));
+                        false
+                    }
+                });
+            if needs_round {
+                return Some(thread.tid);
+            }
+        }
+        None
+    }
+
     fn round(&mut self, machine: &mut Machine, threads: &mut [Thread]) -> io::Result<()> {
+        for thread in threads.iter_mut() {
+            if waiting_at(thread, machine.image()).is_some_and(|at| meter::is_request(thread, &at))
+            {
+                self.step(machine, thread)?;
+            }
+            self.finish_measuring(machine, thread)?;
+        }
         let mut idle = 0;
         for _ in 0..TURNS_PER_ROUND {
             let mut ready: Vec<_> = threads
@@ -119,6 +169,7 @@ impl Scheduler<'_> {
         } else {
             return false;
         }
+        self.meter(thread).count_transaction(Ending::REFUSED.cost());
         transaction::fall_back(thread, xbegin, NO_CAUSE);
         true
     }
@@ -144,11 +195,18 @@ impl Scheduler<'_> {
                 TRANSIENT_CONFLICT
             },
         });
-        let (outcome, steps) = transaction::run(machine, thread, xbegin, self.options, injection)?;
-        if injection.is_none_or(|injection| injection.step != steps) {
-            *likely_length = steps;
+        let meter = self.meters.entry(thread.tid).or_default();
+        let ending = transaction::run(machine, thread, xbegin, meter, self.options, injection)?;
+        if injection.is_none_or(|injection| injection.step != ending.steps) {
+            *likely_length = ending.steps;
         }
-        self.tally.record(outcome);
+        meter.count_transaction(ending.cost());
+        self.tally.record(ending.outcome);
+        self.tally.unmapped += u64::from(ending.unmapped.is_some());
+        if self.options.report {
+            // A closed stderr must not change the exit status.
+            let _ = writeln!(io::stderr(), "hytm-emulator: {:#x} {ending}", xbegin.ip());
+        }
         Ok(())
     }
 
@@ -157,24 +215,49 @@ impl Scheduler<'_> {
         // Short moves explore the code around a transaction, and long ones reach the rest.
         let reach = (self.options.interleave >> self.rng.u32(..6)).max(1);
         for _ in 0..self.rng.u32(1..=reach) {
-            let instruction = machine.fetch(thread);
-            match instruction.mnemonic() {
-                Mnemonic::Xbegin if machine.image().contains(instruction.ip()) => break,
-                Mnemonic::Xtest | Mnemonic::Xabort => {
-                    transaction::execute_outside(thread, &instruction)
-                }
-                Mnemonic::Syscall => thread.next = Next::Syscall,
-                _ => {
-                    if !machine.execute(thread, &instruction)? && thread.next == Next::Instruction {
-                        thread.next = Next::RunFreely;
-                    }
-                }
+            if waiting_at_xbegin(thread, machine.image()).is_some() {
+                break;
             }
+            let mnemonic = self.step(machine, thread)?;
+            self.finish_measuring(machine, thread)?;
             // A spinning thread needs another one to move.
-            if thread.next != Next::Instruction || instruction.mnemonic() == Mnemonic::Pause {
+            if thread.next != Next::Instruction || mnemonic == Mnemonic::Pause {
                 break;
             }
         }
         Ok(())
+    }
+
+    /// Runs a thread alone until its measurement ends, or it needs the kernel.
+    fn finish_measuring(&mut self, machine: &mut Machine, thread: &mut Thread) -> io::Result<()> {
+        while self.is_measuring(thread) {
+            match waiting_at_xbegin(thread, machine.image()) {
+                Some(xbegin) => self.transact(machine, thread, &xbegin)?,
+                None => drop(self.step(machine, thread)?),
+            }
+        }
+        Ok(())
+    }
+
+    /// Executes one instruction other than the executable's XBEGIN, outside transactions.
+    fn step(&mut self, machine: &mut Machine, thread: &mut Thread) -> io::Result<Mnemonic> {
+        let instruction = machine.fetch(thread);
+        let meter = self.meter(thread);
+        meter.count(&instruction);
+        if machine.image().emulated(instruction.ip()).is_some() {
+            if !meter::is_request(thread, &instruction) {
+                transaction::execute_outside(thread, &instruction, meter);
+            } else {
+                if thread.registers().rcx as u32 == wire::REPLANT {
+                    machine.image().replant(thread.tid)?;
+                }
+                meter.answer(thread, &instruction, &mut machine.memory);
+            }
+        } else if instruction.mnemonic() == Mnemonic::Syscall {
+            thread.next = Next::Syscall;
+        } else if !machine.execute(thread, &instruction)? && thread.next == Next::Instruction {
+            thread.next = Next::RunFreely;
+        }
+        Ok(instruction.mnemonic())
     }
 }

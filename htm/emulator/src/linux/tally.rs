@@ -26,6 +26,8 @@ pub struct Tally {
     /// XBEGINs past `--max-transactions`. They are kept apart so that they cannot satisfy
     /// `--expect other`.
     pub refused: u64,
+    /// Those of the `other` aborts that were for a page that is not mapped.
+    pub unmapped: u64,
 }
 
 impl Tally {
@@ -47,6 +49,6 @@ impl fmt::Display for Tally {
         for &outcome in Outcome::value_variants() {
             write!(f, "{outcome}={} ", self.count(outcome))?;
         }
-        write!(f, "refused={}", self.refused)
+        write!(f, "refused={} unmapped={}", self.refused, self.unmapped)
     }
 }

@@ -1,17 +1,20 @@
 //! Keeps track of the program's threads: stops them, steps them and lets them go.
 
 use std::collections::BTreeMap;
+use std::fs::File;
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
 use std::process::ExitStatus;
+use std::rc::Rc;
 use std::{io, mem};
 
-use libc::{SIGTRAP, c_int};
+use libc::{SIGILL, SIGTRAP, c_int};
 
 use super::image::Image;
+use super::memory::Memory;
+use super::pages::Pages;
 use super::ptrace::{self, Resume, Tid, ignore_vanished};
 use super::thread::{Next, Thread};
-use super::transaction;
 
 const ANY_THREAD: Tid = -1;
 const SYSCALL_STOP: c_int = SIGTRAP | 0x80;
@@ -37,21 +40,31 @@ pub struct Tracer {
     /// Stopped threads, until [`release`](Self::release).
     pub held: Vec<Thread>,
     pub image: Image,
+    /// Absent until the first exec.
+    pagemap: Option<Rc<File>>,
+    real_clock: bool,
     /// How many times the program has called exec.
     pub execs: u32,
     pub exit: Option<ExitStatus>,
 }
 
 impl Tracer {
-    pub fn new(pid: Tid) -> Self {
+    pub fn new(pid: Tid, real_clock: bool) -> Self {
         Self {
             pid,
             moving: BTreeMap::from([(pid, Motion::Free)]),
             held: Vec::new(),
             image: Image::default(),
+            pagemap: None,
+            real_clock,
             execs: 0,
             exit: None,
         }
+    }
+
+    /// A fresh view of the program's memory, through the live thread `tid`.
+    pub fn memory(&self, tid: Tid) -> Option<Memory> {
+        Some(Memory::new(tid, Pages::new(tid, self.pagemap.clone()?)))
     }
 
     /// Waits for one event from any thread.
@@ -133,7 +146,12 @@ impl Tracer {
             libc::PTRACE_EVENT_EXEC => {
                 self.moving.clear();
                 self.held.clear();
-                self.image = Image::plant(self.pid)?;
+                self.image = Image::plant(self.pid, self.real_clock)?;
+                let pagemap =
+                    File::open(format!("/proc/{}/pagemap", self.pid)).map_err(|error| {
+                        io::Error::other(format!("cannot see which pages are mapped: {error}"))
+                    })?;
+                self.pagemap = Some(Rc::new(pagemap));
                 self.execs += 1;
                 self.pass(tid, Resume::ToSyscall, Motion::Spawning)
             }
@@ -177,20 +195,32 @@ impl Tracer {
     fn hold(&mut self, tid: Tid, event: c_int, signal: c_int) -> io::Result<()> {
         let mut thread = Thread::stopped(tid)?;
         // Every replaced instruction is longer than INT3, so nothing else stops one byte in.
-        let breakpoint = self.image.replaced(thread.registers().rip.wrapping_sub(1));
-        match (event, signal, breakpoint) {
+        let rip = thread.registers().rip;
+        match (
+            event,
+            signal,
+            self.image.has_breakpoint(rip.wrapping_sub(1)),
+        ) {
             // The interrupt overtook the breakpoint's signal, which is still to come.
-            (PTRACE_EVENT_STOP, SIGTRAP, Some(_)) => {
+            (PTRACE_EVENT_STOP, SIGTRAP, true) => {
                 return self.pass(tid, Resume::Run(0), Motion::Stopping);
             }
-            (PTRACE_EVENT_STOP, SIGTRAP, None) | (_, SYSCALL_STOP, _) => {}
+            // A SIGILL may be on its way too, and would arrive after the instruction was emulated.
+            (PTRACE_EVENT_STOP, SIGTRAP, false)
+                if self.image.emulated(rip).is_some() && ptrace::has_pending(tid, SIGILL)? =>
+            {
+                return self.pass(tid, Resume::Run(0), Motion::Stopping);
+            }
+            (PTRACE_EVENT_STOP, SIGTRAP, false) | (_, SYSCALL_STOP, _) => {}
             (PTRACE_EVENT_STOP, ..) => thread.next = Next::Suspend,
-            (_, SIGTRAP, Some(instruction)) => {
-                thread.registers_mut().rip = instruction.ip();
-                transaction::execute_outside(&mut thread, instruction);
+            (_, SIGTRAP, true) => thread.registers_mut().rip = rip - 1,
+            (_, SIGILL, _) if self.image.emulated(rip).is_some() => {
+                if self.image.has_breakpoint(rip) {
+                    self.image.replant(tid)?;
+                }
             }
             // The trap of a step that job control interrupted.
-            (_, SIGTRAP, None) if ptrace::signal_code(tid)? == libc::TRAP_TRACE => {}
+            (_, SIGTRAP, false) if ptrace::signal_code(tid)? == libc::TRAP_TRACE => {}
             _ => thread.next = Next::Signal(signal),
         }
         self.held.push(thread);

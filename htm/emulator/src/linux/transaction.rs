@@ -1,12 +1,14 @@
 //! What the RTM instructions do.
 
 use std::arch::x86_64::__cpuid_count;
-use std::io;
+use std::{fmt, io};
 
+use hytm_probe::Cost;
 use iced_x86::{Instruction, Mnemonic};
 
 use super::alu::flag;
 use super::machine::Machine;
+use super::meter::{self, Meter};
 use super::options::Options;
 use super::ptrace;
 use super::registers::{STATUS_FLAGS, ZERO};
@@ -34,15 +36,67 @@ pub struct Injection {
     pub status: u32,
 }
 
-/// Runs a whole transaction for a thread that stands at `xbegin`. Returns how it ended and how
-/// many instructions it ran.
+/// How a transaction went.
+pub struct Ending {
+    pub outcome: Outcome,
+    /// The instructions after XBEGIN, up to and including the last.
+    pub steps: u64,
+    pub locked: u64,
+    pub lines: u64,
+    /// The address whose page was not mapped, if that aborted it.
+    pub unmapped: Option<u64>,
+}
+
+impl Ending {
+    pub const REFUSED: Self = Self {
+        outcome: Outcome::Other,
+        steps: 0,
+        locked: 0,
+        lines: 0,
+        unmapped: None,
+    };
+
+    pub fn cost(&self) -> Cost {
+        let commits = matches!(self.outcome, Outcome::Commits).into();
+        Cost {
+            instructions: self.steps + 1,
+            locked: self.locked,
+            system_calls: 0,
+            transactional_instructions: self.steps,
+            lines: self.lines,
+            commits,
+            aborts: 1 - commits,
+        }
+    }
+}
+
+impl fmt::Display for Ending {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            outcome,
+            steps,
+            locked,
+            lines,
+            ..
+        } = self;
+        write!(
+            f,
+            "{outcome} instructions={steps} locked={locked} lines={lines}"
+        )?;
+        self.unmapped
+            .map_or(Ok(()), |address| write!(f, " unmapped={address:#x}"))
+    }
+}
+
+/// Runs a whole transaction for a thread that stands at `xbegin`.
 pub fn run(
     machine: &mut Machine,
     thread: &mut Thread,
     xbegin: &Instruction,
+    meter: &mut Meter,
     options: &Options,
     injection: Option<Injection>,
-) -> io::Result<(Outcome, u64)> {
+) -> io::Result<Ending> {
     let (registers, vectors) = thread.all_registers()?;
     let (registers, vectors) = (*registers, vectors.clone());
     machine.memory.begin();
@@ -53,10 +107,19 @@ pub fn run(
         injection,
         depth: 1,
         steps: 0,
+        locked: 0,
     };
-    let Err(cause) = transaction.speculate(machine, thread)? else {
+    let result = transaction.speculate(machine, thread, meter)?;
+    let committed = Ending {
+        outcome: Outcome::Commits,
+        steps: transaction.steps,
+        locked: transaction.locked,
+        lines: machine.memory.lines_touched() as u64,
+        unmapped: machine.memory.unmapped(),
+    };
+    let Err(cause) = result else {
         machine.memory.commit();
-        return Ok((Outcome::Commits, transaction.steps));
+        return Ok(committed);
     };
 
     machine.memory.roll_back();
@@ -70,7 +133,10 @@ pub fn run(
         CAPACITY => Outcome::Capacity,
         _ => Outcome::Other,
     };
-    Ok((outcome, transaction.steps))
+    Ok(Ending {
+        outcome,
+        ..committed
+    })
 }
 
 /// Sends a thread that stands at `xbegin` to its fallback address.
@@ -85,6 +151,7 @@ struct Transaction<'a> {
     injection: Option<Injection>,
     depth: u32,
     steps: u64,
+    locked: u64,
 }
 
 impl Transaction<'_> {
@@ -93,9 +160,13 @@ impl Transaction<'_> {
         &mut self,
         machine: &mut Machine,
         thread: &mut Thread,
+        meter: &mut Meter,
     ) -> io::Result<Result<(), u32>> {
         while self.depth > 0 {
             let instruction = machine.fetch(thread);
+            if machine.memory.unmapped().is_some() {
+                return Ok(Err(NO_CAUSE));
+            }
             let commits = self.depth == 1 && instruction.mnemonic() == Mnemonic::Xend;
             if let Some(injection) = self
                 .injection
@@ -109,6 +180,7 @@ impl Transaction<'_> {
                 return Ok(Err(CAPACITY));
             }
             self.steps += 1;
+            self.locked += u64::from(meter::is_locked(&instruction));
             match instruction.mnemonic() {
                 Mnemonic::Xbegin if self.depth == MAX_NESTING => return Ok(Err(NO_CAUSE)),
                 Mnemonic::Xbegin => self.depth += 1,
@@ -119,6 +191,9 @@ impl Transaction<'_> {
                 }
                 Mnemonic::Int1 | Mnemonic::Int3 => return Ok(Err(DEBUG)),
                 Mnemonic::Pause => return Ok(Err(NO_CAUSE)),
+                Mnemonic::Rdtsc if machine.image().has_breakpoint(instruction.ip()) => {
+                    meter.read_clock(thread, &instruction)
+                }
                 _ => {
                     let ran = match self.steps % SIGNAL_CHECK_INTERVAL {
                         0 => machine.execute_natively(thread, &instruction)?,
@@ -150,9 +225,10 @@ fn suppress_fault(thread: &mut Thread) -> io::Result<()> {
     Ok(())
 }
 
-/// Executes a replaced instruction outside any transaction. XBEGIN is left to the scheduler.
-pub fn execute_outside(thread: &mut Thread, instruction: &Instruction) {
+/// Executes an emulated instruction outside any transaction. XBEGIN is left to the scheduler.
+pub fn execute_outside(thread: &mut Thread, instruction: &Instruction, meter: &mut Meter) {
     match instruction.mnemonic() {
+        Mnemonic::Rdtsc => meter.read_clock(thread, instruction),
         Mnemonic::Cpuid => cpuid(thread),
         Mnemonic::Xtest => xtest(thread, false),
         Mnemonic::Xabort => {}
