@@ -1,13 +1,12 @@
 //! The catalogue's locks, around the critical section of [`crate::section`].
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-
 use hytm_primitives::lock_api::Mutex;
 use hytm_primitives::locks::*;
 use hytm_primitives::{Classic, Transactional};
 use hytm_workbench::compare::{Engine, Member, Runner};
 
 use crate::Family;
+use crate::elision::{self, Probe};
 use crate::section::{AXES, Words, rwlock};
 
 pub fn members() -> Vec<Member> {
@@ -78,21 +77,18 @@ fn exclusive<R: RawLock + Sync>(runner: &Runner) -> Result<(), String> {
 }
 
 fn elided(runner: &Runner) -> Result<(), String> {
-    let rtm = hytm_htm::detect().ok();
+    let probe = Probe::new();
     let locks = runner.objects(|| Mutex::<Elided, _>::new(Words::new(runner)));
-    let commits = AtomicU64::new(0);
     let tally = runner.run(&|worker| {
-        let mut own_commits = 0;
         worker.repeat(|choice, tally| {
             let mut words = locks[choice.object].lock();
             words.access(choice.read, tally);
-            // An abort undoes this too.
-            own_commits += u64::from(rtm.is_some_and(|rtm| rtm.in_transaction()));
+            probe.count_section(choice.read, tally);
         });
-        commits.fetch_add(own_commits, Relaxed);
     });
-    // SAFETY: nothing is unlocked through it.
-    let aborts = locks.iter().map(|lock| unsafe { lock.raw() }.aborts());
-    runner.count_elision(commits.into_inner(), aborts.sum());
+    runner.count_elision(
+        tally.elided,
+        locks.iter().map(|lock| elision::aborts(lock)).sum(),
+    );
     tally.check(locks.iter().map(|lock| lock.lock().sum()).sum())
 }

@@ -4,11 +4,15 @@
 //! `workbench/compare/`, and `docs/comparison.md` describes the method.
 
 mod elementary;
+mod elision;
 mod guarded;
+mod kmeans;
 mod locks;
 mod nonblocking;
 mod section;
 mod sets;
+mod several;
+mod travel;
 mod waiting;
 
 use std::path::Path;
@@ -16,7 +20,7 @@ use std::process::ExitCode;
 use std::{env, io};
 
 use clap::Parser;
-use hytm_workbench::compare::{self, Axis, Form, Machine, Member, Options, Trial};
+use hytm_workbench::compare::{self, Axis, Engine, Form, Machine, Member, Options, Trial};
 
 fn main() -> ExitCode {
     // `cargo bench` passes `--bench`; `cargo test --benches` passes nothing, and wants a brief run.
@@ -26,6 +30,9 @@ fn main() -> ExitCode {
     };
     let members = [
         section::members(),
+        several::members(),
+        travel::members(),
+        kmeans::members(),
         elementary::members(),
         locks::members(),
         waiting::members(),
@@ -60,6 +67,26 @@ impl Family {
 
     fn transactional(self, name: &'static str, trial: Trial) -> Member {
         Member::new(self.0, name, Form::Transactional, self.1, trial)
+    }
+
+    fn sequential(self, trial: Trial) -> Member {
+        Member::new(
+            self.0,
+            "no synchronization",
+            Form::Sequential,
+            self.1,
+            trial,
+        )
+    }
+
+    /// One transactional program under each policy.
+    fn policies(self, trial: Trial) -> [Member; 3] {
+        [
+            ("software transaction", Engine::Software),
+            ("hardware-first transaction", Engine::HardwareFirst),
+            ("adaptive transaction", Engine::Adaptive),
+        ]
+        .map(|(name, engine)| self.transactional(name, trial).on(engine))
     }
 
     fn twins(self, name: &'static str, classic: Trial, transactional: Trial) -> [Member; 2] {

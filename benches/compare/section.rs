@@ -6,28 +6,28 @@ use std::sync::{Mutex, RwLock};
 
 use hytm::{TVar, atomically, read_only};
 use hytm_primitives::lock_api::{self, RawMutex, RawRwLock};
-use hytm_workbench::compare::{Axis, Engine, Member, Runner, Tally};
+use hytm_workbench::compare::{Axis, Member, Runner, Tally};
 
 use crate::Family;
+use crate::elision::Probe;
 
 pub const AXES: &[Axis] = &[Axis::Objects, Axis::Reads, Axis::Length];
 
+const DESCRIPTION: &str = "Each operation reads or increments the words of one object.";
+
 pub fn members() -> Vec<Member> {
     let family = Family("Critical section", AXES);
-    vec![
-        family.transactional("software transaction", transaction),
-        family
-            .transactional("hardware-first transaction", transaction)
-            .on(Engine::HardwareFirst),
-        family
-            .transactional("adaptive transaction", transaction)
-            .on(Engine::Adaptive),
+    let locks = [
         family.classic("std Mutex", std_mutex),
         family.classic("std Mutex over all objects", one_std_mutex),
         family.classic("std RwLock", std_rwlock),
         family.classic("parking_lot Mutex", mutex::<parking_lot::RawMutex>),
         family.classic("parking_lot RwLock", rwlock::<parking_lot::RawRwLock>),
-    ]
+    ];
+    let members = family.policies(transaction).into_iter().chain(locks);
+    members
+        .map(|member| member.described(DESCRIPTION))
+        .collect()
 }
 
 pub struct Words(Vec<u64>);
@@ -66,19 +66,20 @@ impl Words {
 }
 
 fn transaction(runner: &Runner) -> Result<(), String> {
-    let length = runner.setting.length();
+    let (length, probe) = (runner.setting.length(), Probe::new());
     let rows = runner.objects(|| (0..length).map(|_| TVar::new(0_u64)).collect::<Vec<_>>());
     let tally = runner.run(&|worker| {
         worker.repeat(|choice, tally| {
             let words = &rows[choice.object];
             if choice.read {
-                read_only(|tx| {
+                let in_hardware = read_only(|tx| {
                     let first = words[0].read(tx)?;
                     for word in &words[1..] {
                         tally.require(word.read(tx)? == first);
                     }
-                    Ok(())
+                    Ok(probe.in_hardware())
                 });
+                tally.hardware_reads += u64::from(in_hardware);
             } else {
                 atomically(|tx| words.iter().try_for_each(|word| word.modify(tx, |n| n + 1)));
                 tally.add(length as u64);

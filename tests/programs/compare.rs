@@ -300,3 +300,59 @@ fn fairness_runs_from_one_over_n_to_one() {
     assert_eq!(jain_index(&[9, 0, 0, 0]), 0.25);
     assert_eq!(jain_index(&[3, 1]), 0.8);
 }
+
+#[test]
+fn a_family_has_defaults_of_its_own_and_never_fewer_objects_than_its_span() {
+    let axes = &[Axis::Objects, Axis::Span];
+    let members = [
+        Member::new("Wide", "any", Form::Classic, axes, count)
+            .for_threads(1..=1)
+            .by_default(Axis::Objects, &[100, 10]),
+        Member::new("Plain", "alone", Form::Sequential, &axes[..1], count),
+    ];
+    let report = compare(&members, "").unwrap();
+    assert_eq!(
+        report.column("objects"),
+        ["100", "10", "100", "100", "100", "1", "8", "64"]
+    );
+    assert_eq!(
+        report.column("span"),
+        ["4", "4", "2", "8", "16", "", "", ""]
+    );
+    assert_eq!(report.column("threads"), ["1"; 8]);
+
+    let report = compare(&members, "--contention medium --span 2,16").unwrap();
+    assert_eq!(report.column("objects"), ["8", "16", "8"]);
+    for span in ["--span 1", "--span 17"] {
+        assert!(
+            compare(&members, span)
+                .unwrap_err()
+                .contains("from 2 to 16")
+        );
+    }
+}
+
+#[test]
+fn reads_in_hardware_do_not_hide_writes_outside_it() {
+    fn elide<const READS: bool>(runner: &Runner) -> Result<(), String> {
+        let tally = runner.run(&|worker| {
+            worker.repeat(|choice, tally| {
+                tally.elided += u64::from(choice.read == READS);
+                tally.hardware_reads += u64::from(choice.read && READS);
+            });
+        });
+        runner.count_elision(tally.elided, 0);
+        Ok(())
+    }
+    let member = |name, trial| {
+        Member::new("Locks", name, Form::Classic, &[Axis::Reads], trial).on(Engine::Elision)
+    };
+    let members = [
+        member("reads", elide::<true>),
+        member("writes", elide::<false>),
+    ];
+    // With eight seeds, even one operation on each thread includes a write.
+    let report = compare_on(Hardware::Real, &members, "--threads 8").unwrap();
+    assert_eq!(report.column("hardware_write_share"), ["0.0000", "1.0000"]);
+    assert_eq!(report.column("mark"), ["mostly software", ""]);
+}

@@ -2,19 +2,23 @@
 
 use std::fmt;
 use std::ops::RangeInclusive;
+use std::time::Duration;
 
+use super::stopwatch::Pace;
 use super::{Axis, Runner, Setting};
 
 /// Builds the shared objects, calls [`Runner::run`] once and checks the workload's invariant.
 pub type Trial = fn(&Runner) -> Result<(), String>;
 
-/// Whether a member is built on hardware atomics or on transactions.
+/// How a member keeps threads apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     /// On hardware atomics.
     Classic,
     /// On `TVar`s.
     Transactional,
+    /// Not at all: it runs on one thread, as a yardstick.
+    Sequential,
 }
 
 impl fmt::Display for Form {
@@ -22,6 +26,7 @@ impl fmt::Display for Form {
         f.pad(match self {
             Self::Classic => "classic",
             Self::Transactional => "transactional",
+            Self::Sequential => "sequential",
         })
     }
 }
@@ -49,6 +54,9 @@ pub struct Member {
     pub(super) form: Form,
     pub(super) engine: Engine,
     pub(super) trial: Trial,
+    pub(super) description: &'static str,
+    pub(super) pace: Pace,
+    pub(super) defaults: Vec<(Axis, &'static [usize])>,
     axes: &'static [Axis],
     threads: RangeInclusive<usize>,
 }
@@ -63,7 +71,7 @@ impl Member {
         trial: Trial,
     ) -> Self {
         let engine = match form {
-            Form::Classic => Engine::None,
+            Form::Classic | Form::Sequential => Engine::None,
             Form::Transactional => Engine::Software,
         };
         Self {
@@ -72,8 +80,15 @@ impl Member {
             form,
             engine,
             trial,
+            description: "",
+            pace: Pace::BackToBack,
+            defaults: Vec::new(),
             axes,
-            threads: 1..=usize::MAX,
+            threads: 1..=if form == Form::Sequential {
+                1
+            } else {
+                usize::MAX
+            },
         }
     }
 
@@ -87,6 +102,34 @@ impl Member {
         Self { threads, ..self }
     }
 
+    /// Says on the page what the family does.
+    pub fn described(self, description: &'static str) -> Self {
+        Self {
+            description,
+            ..self
+        }
+    }
+
+    /// Gives the family its own values along `axis`, for when no flag sets them: the baseline,
+    /// then the others, of which `--quick` takes the last.
+    pub fn by_default(mut self, axis: Axis, values: &'static [usize]) -> Self {
+        self.defaults.push((axis, values));
+        self
+    }
+
+    /// Judges the member by its tail latency when each thread is due to begin an operation every
+    /// `interval`, and not by its throughput.
+    pub fn paced(self, interval: Duration) -> Self {
+        Self {
+            pace: Pace::Every(interval),
+            ..self
+        }
+    }
+
+    pub(super) fn is_paced(&self) -> bool {
+        self.pace != Pace::BackToBack
+    }
+
     /// The setting at which this member runs when `wanted` is asked for.
     pub(super) fn fit(&self, wanted: Setting) -> Setting {
         let threads = wanted
@@ -95,8 +138,11 @@ impl Member {
         let unused = Axis::ALL
             .into_iter()
             .filter(|axis| !self.axes.contains(axis));
-        unused
-            .fold(wanted, |setting, axis| setting.with(axis, None))
-            .with(Axis::Threads, Some(threads))
+        let setting = unused.fold(wanted, |setting, axis| setting.with(axis, None));
+        let objects = setting.get(Axis::Objects);
+        setting.with(Axis::Threads, Some(threads)).with(
+            Axis::Objects,
+            objects.map(|count| count.max(setting.span())),
+        )
     }
 }

@@ -6,24 +6,35 @@ mod member;
 mod options;
 mod page;
 mod plot;
+mod row;
 mod runner;
+mod series;
 mod setting;
+mod stopwatch;
+mod summary;
 mod table;
+mod tally;
+#[cfg(test)]
+mod tests;
+mod worker;
 
 use std::error::Error;
 use std::io::Write;
 use std::path::Path;
 
 pub use machine::{Hardware, Machine};
-pub use measure::{Figures, jain_index};
 pub use member::{Engine, Form, Member, Trial};
 pub use options::Options;
-pub use runner::{Choice, Runner, Tally, Worker};
-pub use setting::{Axis, Setting};
+pub use row::{Figures, jain_index};
+pub use runner::Runner;
+pub use setting::{Axis, MAX_SPAN, Setting};
+pub use tally::Tally;
+pub use worker::{Choice, Worker};
 
 use crate::output::OutputFile;
 use crate::progress::Progress;
-use measure::{FAILED, Row, measure};
+use measure::measure;
+use row::{FAILED, Row};
 
 /// Measures the members that `options` select, prints the tables and writes the files.
 ///
@@ -42,7 +53,10 @@ pub fn run(
         }
         return Ok(());
     }
-    let settings = options.settings(machine.cores)?;
+    let plans = members
+        .chunk_by(|a, b| a.family == b.family)
+        .map(|family| Ok(plan(family, &options.settings(machine.cores, family[0])?)))
+        .collect::<Result<Vec<_>, String>>()?;
     let page_path = options.html.as_deref().unwrap_or(default_page);
     let taken = [
         ("the HTML page", Some(page_path)),
@@ -61,13 +75,12 @@ pub fn run(
         .transpose()?;
 
     let timing = options.timing();
-    let families: Vec<_> = members.chunk_by(|a, b| a.family == b.family).collect();
-    let plans: Vec<_> = families
-        .iter()
-        .map(|family| plan(family, &settings))
-        .collect();
     let count = plans.iter().map(Vec::len).sum();
-    let seconds = timing.per_measurement().as_secs_f64() * count as f64;
+    let seconds: f64 = plans
+        .iter()
+        .flatten()
+        .map(|(member, _)| timing.per_measurement(member).as_secs_f64())
+        .sum();
     writeln!(
         out,
         "{machine}\n{timing}\n{count} measurements, about {seconds:.0} s"
@@ -84,12 +97,7 @@ pub fn run(
                     family, name, form, ..
                 } = member;
                 failure = Some(format!("{family}: {name} ({form}), {setting}: {cause}"));
-                Row {
-                    member,
-                    setting,
-                    figures: None,
-                    note: format!("{FAILED}: {cause}"),
-                }
+                Row::blank(member, setting, format!("{FAILED}: {cause}"))
             });
             rows.push(row);
             progress.advance();
@@ -103,6 +111,9 @@ pub fn run(
         if failure.is_some() {
             break;
         }
+    }
+    for summary::Finding { subject, text } in summary::findings(&rows) {
+        writeln!(out, "\n{subject}. {text}")?;
     }
     if failure.is_none() {
         writeln!(out, "\nEvery run kept its invariant.")?;

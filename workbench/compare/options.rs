@@ -7,15 +7,15 @@ use std::time::Duration;
 use clap::Parser;
 
 use super::measure::Timing;
-use super::{Axis, Member, Setting};
+use super::{Axis, MAX_SPAN, Member, Setting};
 
 const MAX_THREADS: usize = 256;
 const MAX_SETTINGS: usize = 500;
 
 /// Compares transactions with locks and non-blocking structures on this machine.
 ///
-/// By default it varies threads, contention, reads and length one at a time. If any of those is
-/// set, it runs every combination of the values given.
+/// By default it varies threads, contention, reads, length and span one at a time. If any of those
+/// is set, it runs every combination of the values given.
 #[derive(Debug, Parser)]
 #[command(name = "compare", bin_name = "cargo bench --bench compare --")]
 pub struct Options {
@@ -36,6 +36,9 @@ pub struct Options {
     /// Words in the critical section, from 1 to 1024. A set has 16 times as many keys
     #[arg(long, value_name = "N,...", value_delimiter = ',', value_parser = within(1..=1024))]
     length: Vec<usize>,
+    /// Objects in one operation, from 2 to 16, for the families that use several at once
+    #[arg(long, value_name = "N,...", value_delimiter = ',', value_parser = within(2..=MAX_SPAN))]
+    span: Vec<usize>,
     /// Use fewer settings and shorter runs
     #[arg(long)]
     quick: bool,
@@ -51,7 +54,7 @@ pub struct Options {
     /// Write the page of plots to FILE [default: compare.html in the target directory]
     #[arg(long, value_name = "FILE")]
     pub(super) html: Option<PathBuf>,
-    /// Draw the first family's throughput to FILE
+    /// Draw the first family's throughput, or latency if it is judged by that, to FILE
     #[arg(long, value_name = "FILE")]
     pub(super) svg: Option<PathBuf>,
     /// List the members and measure nothing
@@ -125,31 +128,49 @@ impl Options {
         Ok(selected)
     }
 
-    pub(super) fn settings(&self, cores: usize) -> Result<Vec<Setting>, String> {
+    /// The settings for the family of `member`.
+    pub(super) fn settings(&self, cores: usize, member: &Member) -> Result<Vec<Setting>, String> {
         let busy = cores.clamp(2, MAX_THREADS);
-        let baseline = Setting::new([busy, 1, 50, 4]);
-        let sweeps = if self.quick {
-            [vec![1, busy, 2 * busy], vec![64], vec![90], vec![64]]
+        let mut baseline = Setting::new([busy, 1, 50, 4, 4]);
+        let mut sweeps = if self.quick {
+            [
+                vec![1, busy, 2 * busy],
+                vec![64],
+                vec![90],
+                vec![64],
+                vec![16],
+            ]
         } else {
             [
                 vec![1, 2, busy / 2, busy, 2 * busy, 4 * busy],
                 vec![8, 64],
                 vec![0, 90, 100],
                 vec![1, 64],
+                vec![2, 8, 16],
             ]
         };
-        let mut thread_sweep: Vec<_> = sweeps[0]
-            .iter()
-            .map(|&count| count.min(MAX_THREADS))
-            .collect();
+        for &(axis, values) in &member.defaults {
+            let skipped = if self.quick { values.len() - 1 } else { 1 };
+            baseline = baseline.with(axis, Some(values[0]));
+            sweeps[axis as usize] = values[skipped..].to_vec();
+        }
+        let thread_sweep = &mut sweeps[Axis::Threads as usize];
+        thread_sweep
+            .iter_mut()
+            .for_each(|count| *count = MAX_THREADS.min(*count));
         thread_sweep.sort_unstable();
 
-        let given = [&self.threads, &self.contention, &self.reads, &self.length];
+        let given = [
+            &self.threads,
+            &self.contention,
+            &self.reads,
+            &self.length,
+            &self.span,
+        ];
         if given.iter().all(|values| values.is_empty()) {
-            let sweeps = [&thread_sweep, &sweeps[1], &sweeps[2], &sweeps[3]];
             let one_at_a_time = Axis::ALL
                 .into_iter()
-                .zip(sweeps)
+                .zip(&sweeps)
                 .flat_map(|(axis, values)| along(baseline, axis, values));
             return Ok(one_at_a_time.collect());
         }
@@ -157,7 +178,7 @@ impl Options {
         for (axis, values) in Axis::ALL.into_iter().zip(given).rev() {
             let values = match axis {
                 _ if !values.is_empty() => values,
-                Axis::Threads => &thread_sweep,
+                Axis::Threads => &sweeps[axis as usize],
                 _ => continue,
             };
             if settings.len() * values.len() > MAX_SETTINGS {

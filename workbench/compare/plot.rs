@@ -2,31 +2,16 @@
 
 use std::io;
 
-use plotters::coord::Shift;
 use plotters::prelude::*;
 
-use super::measure::{FAILED, RAN_IN_SOFTWARE, Row};
-use super::{Axis, Engine, Figures, Form, Machine, Member, Setting};
+use super::row::{MOSTLY_SOFTWARE, Row};
+use super::series::{Area, COLOURS, Drawn, Series, draw_cross};
+use super::{Axis, Figures, Form, Machine, Member, Setting};
 
-/// Okabe and Ito's palette for colour-blind readers, with grey for yellow and a violet added.
-const COLOURS: [RGBColor; 9] = [
-    RGBColor(0, 114, 178),
-    RGBColor(213, 94, 0),
-    RGBColor(0, 158, 115),
-    RGBColor(204, 121, 167),
-    RGBColor(230, 159, 0),
-    RGBColor(86, 180, 233),
-    RGBColor(0, 0, 0),
-    RGBColor(140, 140, 140),
-    RGBColor(110, 50, 160),
-];
 const PLOT_SIZE: (u32, u32) = (400, 290);
 const LEGEND_LINE: u32 = 18;
 const LEGEND_COLUMN_CHARACTERS: usize = 52;
 const FONT: &str = "sans-serif";
-
-type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-type Drawn = Result<(), DrawingAreaErrorKind<io::Error>>;
 
 #[derive(Clone, Copy, PartialEq)]
 enum Metric {
@@ -54,42 +39,20 @@ impl Metric {
     fn heights(self, figures: &Figures) -> Option<[f64; 3]> {
         Some(match self {
             Self::Throughput => figures.throughput.map(|rate| (rate / 1e6).log10()),
-            Self::TailLatency => [(figures.latency[1].max(1) as f64 / 1e3).log10(); 3],
+            Self::TailLatency => figures.tail.map(|time| (time.max(1.0) / 1e3).log10()),
             Self::Fairness => [figures.fairness; 3],
             Self::Aborts => [figures.abort_rate? * 100.0; 3],
         })
     }
 }
 
-/// One member in one form. Its colour tells the member, and dashes the transactional form.
-struct Series<'a> {
-    label: String,
-    colour: RGBColor,
-    dashed: bool,
-    points: Vec<(Setting, &'a Figures)>,
-}
-
-impl Series<'_> {
-    fn draw_line(&self, area: &Area, points: Vec<(i32, i32)>) -> Drawn {
-        let style = self.colour.stroke_width(2);
-        if self.dashed {
-            area.draw(&plotters::element::DashedPathElement::new(
-                points, 7, 4, style,
-            ))
-        } else {
-            area.draw(&PathElement::new(points, style))
-        }
-    }
-
-    fn draw_mark(&self, area: &Area, at: (i32, i32)) -> Drawn {
-        let inside = if self.dashed { WHITE } else { self.colour };
-        area.draw(&Circle::new(at, 4, self.colour.filled()))?;
-        area.draw(&Circle::new(at, 2, inside.filled()))
-    }
-}
-
 /// The members that share a set of plots: as many as there are colours.
-pub struct Group<'a>(Vec<Series<'a>>);
+pub struct Group<'a> {
+    series: Vec<Series<'a>>,
+    family: &'static str,
+    /// What the family is judged by.
+    metric: Metric,
+}
 
 /// One figure along one axis, with the other axes held at `held`.
 #[derive(Clone)]
@@ -115,39 +78,23 @@ pub fn groups<'a>(rows: &[&'a Row]) -> Vec<Group<'a>> {
     let size = twins.len().div_ceil(twins.len().div_ceil(COLOURS.len()));
     let group = |twins: &[&[&Member]]| {
         let coloured = twins.iter().zip(COLOURS);
-        Group(
-            coloured
+        Group {
+            series: coloured
                 .flat_map(|(forms, colour)| {
-                    forms.iter().map(move |member| series(member, colour, rows))
+                    forms
+                        .iter()
+                        .map(move |member| Series::new(member, colour, rows))
                 })
                 .collect(),
-        )
+            family: members[0].family,
+            metric: if members[0].is_paced() {
+                Metric::TailLatency
+            } else {
+                Metric::Throughput
+            },
+        }
     };
     twins.chunks(size).map(group).collect()
-}
-
-fn series<'a>(member: &Member, colour: RGBColor, rows: &[&'a Row]) -> Series<'a> {
-    let rows: Vec<_> = rows
-        .iter()
-        .filter(|row| std::ptr::eq(row.member, member))
-        .collect();
-    let points: Vec<_> = rows
-        .iter()
-        .filter_map(|row| Some((row.setting, row.figures.as_ref()?)))
-        .collect();
-    let remark = match member.engine {
-        _ if rows.iter().any(|row| row.note.starts_with(FAILED)) => FAILED.into(),
-        _ if points.is_empty() => "not available".into(),
-        Engine::Adaptive if rows[0].note == RAN_IN_SOFTWARE => rows[0].note.clone(),
-        _ => member.form.to_string(),
-    };
-    let label = format!("{} ({remark})", member.name);
-    Series {
-        label,
-        colour,
-        dashed: member.form == Form::Transactional,
-        points,
-    }
 }
 
 impl Group<'_> {
@@ -158,25 +105,35 @@ impl Group<'_> {
         })?;
         let sweeps = self.sweeps();
         let along_first_axis = || sweeps.iter().filter(|plot| plot.axis == sweeps[0].axis);
-        let others = [Metric::TailLatency, Metric::Fairness, Metric::Aborts]
-            .into_iter()
-            .flat_map(|metric| {
-                along_first_axis().map(move |plot| Plot {
-                    metric,
-                    ..plot.clone()
-                })
+        let others = [
+            Metric::Throughput,
+            Metric::TailLatency,
+            Metric::Fairness,
+            Metric::Aborts,
+        ]
+        .into_iter()
+        .filter(|&metric| metric != self.metric)
+        .flat_map(|metric| {
+            along_first_axis().map(move |plot| Plot {
+                metric,
+                ..plot.clone()
             })
-            .filter(|plot| self.0.iter().any(|series| !plot.points(series).is_empty()));
+        })
+        .filter(|plot| {
+            self.series
+                .iter()
+                .any(|series| !plot.points(series).is_empty())
+        });
         let plots = sweeps.iter().cloned().chain(others);
         let plots = plots.map(|plot| picture(PLOT_SIZE, &|area| self.draw_plot(area, &plot)));
         Ok((legend, plots.collect::<Result<_, _>>()?))
     }
 
-    /// Throughput along each axis on which some member has several values, or else along threads.
+    /// The main figure along each axis on which some member has several values, or else along threads.
     fn sweeps(&self) -> Vec<Plot> {
         let mut plots: Vec<Plot> = Vec::new();
         for axis in Axis::ALL {
-            for (setting, _) in self.0.iter().flat_map(|series| &series.points) {
+            for (setting, _) in self.series.iter().flat_map(|series| &series.points) {
                 let (held, Some(value)) = (setting.with(axis, None), setting.get(axis)) else {
                     continue;
                 };
@@ -186,7 +143,7 @@ impl Group<'_> {
                 {
                     Some(plot) => plot.values.push(value),
                     None => plots.push(Plot {
-                        metric: Metric::Throughput,
+                        metric: self.metric,
                         axis,
                         held,
                         values: vec![value],
@@ -198,7 +155,11 @@ impl Group<'_> {
             plot.values.sort_unstable();
             plot.values.dedup();
         }
-        let is_sweep = |plot: &Plot| self.0.iter().any(|series| plot.points(series).len() > 1);
+        let is_sweep = |plot: &Plot| {
+            self.series
+                .iter()
+                .any(|series| plot.points(series).len() > 1)
+        };
         let (sweeps, single): (Vec<_>, Vec<_>) = plots.into_iter().partition(is_sweep);
         if sweeps.is_empty() {
             return single
@@ -211,35 +172,48 @@ impl Group<'_> {
 
     fn legend_columns(&self) -> usize {
         let fits = |series: &Series| series.label.len() <= LEGEND_COLUMN_CHARACTERS;
-        if self.0.iter().all(fits) { 2 } else { 1 }
+        if self.series.iter().all(fits) { 2 } else { 1 }
+    }
+
+    fn has_crosses(&self) -> bool {
+        let mut points = self.series.iter().flat_map(|series| &series.points);
+        points.any(|(_, figures)| figures.is_mostly_software())
     }
 
     fn legend_height(&self) -> u32 {
-        self.0.len().div_ceil(self.legend_columns()) as u32 * LEGEND_LINE + 6
+        let lines = self.series.len().div_ceil(self.legend_columns());
+        (lines as u32 + u32::from(self.has_crosses())) * LEGEND_LINE + 6
     }
 
     fn draw_legend(&self, area: &Area) -> Drawn {
         let columns = self.legend_columns() as i32;
-        for (index, series) in (0..).zip(&self.0) {
+        for (index, series) in (0..).zip(&self.series) {
             let (x, y) = (
                 index % columns * PLOT_SIZE.0 as i32 + 10,
                 index / columns * LEGEND_LINE as i32 + 10,
             );
             if !series.points.is_empty() {
                 series.draw_line(area, vec![(x, y), (x + 40, y)])?;
-                series.draw_mark(area, (x + 20, y))?;
+                series.draw_point(area, (x + 20, y))?;
             }
             area.draw_text(&series.label, &(FONT, 15).into(), (x + 48, y - 5))?;
+        }
+        if self.has_crosses() {
+            let y = (self.legend_height() - LEGEND_LINE) as i32 + 4;
+            let text =
+                format!("{MOSTLY_SOFTWARE}: under half of the writing commits were in hardware");
+            draw_cross(area, (30, y), BLACK)?;
+            area.draw_text(&text, &(FONT, 15).into(), (58, y - 5))?;
         }
         Ok(())
     }
 
     fn draw_plot(&self, area: &Area, plot: &Plot) -> Drawn {
         let heights = || {
-            self.0
+            self.series
                 .iter()
                 .flat_map(|series| plot.points(series))
-                .flat_map(|(_, heights)| heights)
+                .flat_map(|point| point.heights)
         };
         let (low, high) = (
             heights().fold(f64::MAX, f64::min),
@@ -255,7 +229,7 @@ impl Group<'_> {
             ),
         };
         let caption = match plot.held.to_string() {
-            held if held.is_empty() => "no other setting applies".into(),
+            held if held.is_empty() => self.family.into(),
             held => held,
         };
         let mut chart = ChartBuilder::on(area)
@@ -293,44 +267,54 @@ impl Group<'_> {
             let (x, y) = chart.backend_coord(&(place as f64, height));
             (x - left, y - top)
         };
-        for series in &self.0 {
+        for series in &self.series {
             let points = plot.points(series);
-            series.draw_line(
-                area,
-                points
-                    .iter()
-                    .map(|&(place, [_, middle, _])| pixel(place, middle))
-                    .collect(),
-            )?;
-            for (place, [low, middle, high]) in points {
-                area.draw(&PathElement::new(
-                    [pixel(place, low), pixel(place, high)],
-                    series.colour,
-                ))?;
-                series.draw_mark(area, pixel(place, middle))?;
+            let mut line: Vec<_> = points
+                .iter()
+                .map(|point| pixel(point.place, point.heights[1]))
+                .collect();
+            if let (Form::Sequential, Axis::Threads, [only]) = (series.form, plot.axis, &points[..])
+            {
+                line.push(pixel(plot.values.len() - 1, only.heights[1]));
+            }
+            series.draw_line(area, line)?;
+            for point in points {
+                let [low, middle, high] = point.heights.map(|height| pixel(point.place, height));
+                area.draw(&PathElement::new([low, high], series.colour))?;
+                if point.is_mostly_software {
+                    draw_cross(area, middle, series.colour)?;
+                } else {
+                    series.draw_point(area, middle)?;
+                }
             }
         }
         Ok(())
     }
 }
 
+struct Point {
+    /// Its position among the axis's values.
+    place: usize,
+    heights: [f64; 3],
+    is_mostly_software: bool,
+}
+
 impl Plot {
-    /// The place along the axis and the heights of each of the series' points in this plot.
-    fn points(&self, series: &Series) -> Vec<(usize, [f64; 3])> {
-        let at = |value| {
+    fn points(&self, series: &Series) -> Vec<Point> {
+        let point = |(place, &value)| {
             let setting = self.held.with(self.axis, Some(value));
             let (_, figures) = series.points.iter().find(|(at, _)| *at == setting)?;
-            self.metric.heights(figures)
+            Some(Point {
+                place,
+                heights: self.metric.heights(figures)?,
+                is_mostly_software: figures.is_mostly_software(),
+            })
         };
-        self.values
-            .iter()
-            .enumerate()
-            .filter_map(|(place, &value)| Some((place, at(value)?)))
-            .collect()
+        self.values.iter().enumerate().filter_map(point).collect()
     }
 }
 
-/// One picture of a family's throughput, with its legend and the machine's name.
+/// One picture of a family's main figure, with its legend and the machine's name.
 pub fn standalone(rows: &[&Row], machine: &Machine) -> io::Result<String> {
     const CAPTION_HEIGHT: u32 = 48;
     let groups = groups(rows);

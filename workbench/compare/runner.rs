@@ -1,87 +1,52 @@
 //! Runs a workload on several threads for a fixed time.
 
 use std::cell::RefCell;
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::time::{Duration, Instant};
 use std::{array, thread};
 
 use crossbeam_utils::CachePadded;
-use fastrand::Rng;
 use hdrhistogram::Histogram;
 use hytm::{Stats, TVar};
 
-use super::{Setting, Trial};
+use super::stopwatch::{Pace, new_histogram};
+use super::worker::Signals;
+use super::{Setting, Tally, Trial, Worker};
 
 /// How long threads get to finish the one operation that each has begun when time is up.
-const GRACE: Duration = Duration::from_secs(60);
+pub const GRACE: Duration = Duration::from_secs(60);
 
 /// Enough variables to fill the pair of cache lines that a processor fetches together, twice over.
 type Spacer = [TVar<u64>; 8];
-
-/// The random part of one operation.
-#[derive(Clone, Copy, Debug)]
-pub struct Choice {
-    /// Which object to use.
-    pub object: usize,
-    /// Whether only to read.
-    pub read: bool,
-    /// For the workload's own use.
-    pub bits: u32,
-}
-
-/// What the threads of a run did to the shared objects, for the invariant.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Tally {
-    /// The wrapping sum of what was put in.
-    pub added: u64,
-    /// The wrapping sum of what was taken out.
-    pub removed: u64,
-    /// Operations that saw something impossible.
-    pub faults: u64,
-}
-
-impl Tally {
-    /// Counts `amount` as put in.
-    #[inline]
-    pub fn add(&mut self, amount: u64) {
-        self.added = self.added.wrapping_add(amount);
-    }
-
-    /// Counts `amount` as taken out.
-    #[inline]
-    pub fn remove(&mut self, amount: u64) {
-        self.removed = self.removed.wrapping_add(amount);
-    }
-
-    /// Counts a fault unless `holds`.
-    #[inline]
-    pub fn require(&mut self, holds: bool) {
-        self.faults += u64::from(!holds);
-    }
-
-    /// Checks that nobody saw a fault, and that `left` is what was put in and not taken out.
-    pub fn check(self, left: u64) -> Result<(), String> {
-        let expected = self.added.wrapping_sub(self.removed);
-        match self.faults {
-            0 if left == expected => Ok(()),
-            0 => Err(format!(
-                "the objects hold {left}, but the threads left {expected}"
-            )),
-            faults => Err(format!("{faults} operations saw an impossible state")),
-        }
-    }
-}
 
 /// What one run measured.
 #[derive(Debug)]
 pub(super) struct Sample {
     pub operations: Vec<u64>,
+    /// How many of the operations only read.
+    pub reads: u64,
+    pub hardware_reads: u64,
     pub elapsed: Duration,
     pub nanoseconds: Histogram<u64>,
     pub stats: Stats,
     pub elided: u64,
     pub elision_aborts: u64,
+}
+
+impl Default for Sample {
+    fn default() -> Self {
+        Self {
+            operations: Vec::new(),
+            reads: 0,
+            hardware_reads: 0,
+            elapsed: Duration::ZERO,
+            nanoseconds: new_histogram(),
+            stats: Stats::default(),
+            elided: 0,
+            elision_aborts: 0,
+        }
+    }
 }
 
 /// One run of one member at one setting.
@@ -90,82 +55,10 @@ pub struct Runner {
     /// What to run.
     pub setting: Setting,
     duration: Duration,
-    time_each: bool,
+    timed: Option<Pace>,
     sample: RefCell<Option<Sample>>,
     spacers: RefCell<Vec<Spacer>>,
     outcome: Sender<Result<Sample, String>>,
-}
-
-/// These flags pass no data, so they need no ordering.
-#[derive(Debug, Default)]
-struct Signals {
-    ready: AtomicUsize,
-    go: AtomicBool,
-    stop: CachePadded<AtomicBool>,
-}
-
-/// One thread of a run.
-#[derive(Debug)]
-pub struct Worker<'a> {
-    /// This thread's number, from 0.
-    pub index: usize,
-    /// What this thread did.
-    pub tally: Tally,
-    setting: Setting,
-    signals: &'a Signals,
-    nanoseconds: Option<Histogram<u64>>,
-    operations: u64,
-    finished: Instant,
-}
-
-impl Worker<'_> {
-    /// Waits for the other threads, then repeats `operation` until time is up, at least once.
-    ///
-    /// This loop is all that is compiled anew for each member.
-    #[inline]
-    pub fn repeat(&mut self, mut operation: impl FnMut(Choice, &mut Tally)) {
-        let (objects, reads) = (self.setting.objects() as u64, self.setting.reads() as u64);
-        let mut rng = Rng::with_seed(self.index as u64);
-        self.await_start();
-        loop {
-            let random = rng.u64(..);
-            let choice = Choice {
-                object: (((random & 0xffff) * objects) >> 16) as usize,
-                read: (((random >> 16) & 0xffff) * 100) >> 16 < reads,
-                bits: (random >> 32) as u32,
-            };
-            let start = self.nanoseconds.is_some().then(Instant::now);
-            operation(choice, &mut self.tally);
-            if let Some(start) = start {
-                self.record(start);
-            }
-            self.operations += 1;
-            if self.signals.stop.load(Relaxed) {
-                break;
-            }
-        }
-        self.finished = Instant::now();
-    }
-
-    /// Leaves this thread out of throughput, latency and fairness, because it only serves others.
-    pub fn serve(&mut self, serve: impl FnOnce(&mut Tally)) {
-        self.await_start();
-        serve(&mut self.tally);
-    }
-
-    fn await_start(&self) {
-        self.signals.ready.fetch_add(1, Relaxed);
-        while !self.signals.go.load(Relaxed) {
-            thread::yield_now();
-        }
-    }
-
-    fn record(&mut self, start: Instant) {
-        let nanoseconds = start.elapsed().as_nanos() as u64;
-        if let Some(histogram) = &mut self.nanoseconds {
-            histogram.saturating_record(nanoseconds);
-        }
-    }
 }
 
 impl Runner {
@@ -174,14 +67,14 @@ impl Runner {
         trial: Trial,
         setting: Setting,
         duration: Duration,
-        time_each: bool,
+        timed: Option<Pace>,
     ) -> Result<Sample, String> {
         let (outcome, reported) = mpsc::channel();
         let conduct = move || {
             let runner = Self {
                 setting,
                 duration,
-                time_each,
+                timed,
                 sample: RefCell::default(),
                 spacers: RefCell::default(),
                 outcome,
@@ -202,10 +95,15 @@ impl Runner {
     }
 
     /// One value from `make` for each object, on cache lines of its own.
+    pub fn objects<T>(&self, make: impl FnMut() -> T) -> Vec<CachePadded<T>> {
+        self.spaced(self.setting.objects(), make)
+    }
+
+    /// `count` values from `make`, each on cache lines of its own.
     ///
     /// Padding does not reach a `TVar`'s cell, which is on the heap, so unused cells are allocated
-    /// between one object's and the next's. `make` must therefore not put off making its variables.
-    pub fn objects<T>(&self, mut make: impl FnMut() -> T) -> Vec<CachePadded<T>> {
+    /// between one value's and the next's. `make` must therefore not put off making its variables.
+    pub fn spaced<T>(&self, count: usize, mut make: impl FnMut() -> T) -> Vec<CachePadded<T>> {
         let space = || {
             let spacer = array::from_fn(|_| TVar::new(0));
             self.spacers.borrow_mut().push(spacer);
@@ -216,15 +114,15 @@ impl Runner {
             space();
             object
         };
-        (0..self.setting.objects()).map(spaced).collect()
+        (0..count).map(spaced).collect()
     }
 
-    /// Runs `body` on each thread and sums their tallies. It must call [`Worker::repeat`] or
-    /// [`Worker::serve`] once.
+    /// Runs `body` on each thread and sums their tallies. It must call [`Worker::repeat`],
+    /// [`Worker::serve`] or [`Worker::work`] once.
     ///
     /// Never returns if a thread hangs or panics; the comparison ends without it.
     pub fn run(&self, body: &(dyn Fn(&mut Worker) + Sync)) -> Tally {
-        let (setting, time_each, signals) = (self.setting, self.time_each, &Signals::default());
+        let (setting, timed, signals) = (self.setting, self.timed, &Signals::default());
         let stats_before = hytm::stats();
         let (start, workers) = thread::scope(|scope| {
             let (running, all_ended) = mpsc::channel::<()>();
@@ -232,15 +130,7 @@ impl Runner {
                 let running = running.clone();
                 let work = move || {
                     let _running = running;
-                    let mut worker = Worker {
-                        index,
-                        tally: Tally::default(),
-                        setting,
-                        signals,
-                        nanoseconds: time_each.then(new_histogram),
-                        operations: 0,
-                        finished: Instant::now(),
-                    };
+                    let mut worker = Worker::new(index, setting, signals, timed);
                     body(&mut worker);
                     worker
                 };
@@ -276,25 +166,21 @@ impl Runner {
 
         let mut tally = Tally::default();
         let mut sample = Sample {
-            operations: Vec::new(),
-            elapsed: Duration::ZERO,
-            nanoseconds: new_histogram(),
             stats: hytm::stats().since(&stats_before),
-            elided: 0,
-            elision_aborts: 0,
+            ..Sample::default()
         };
         for worker in workers {
-            tally.add(worker.tally.added);
-            tally.remove(worker.tally.removed);
-            tally.faults += worker.tally.faults;
+            tally.merge(worker.tally);
+            sample.reads += worker.reads;
             if worker.operations > 0 {
                 sample.operations.push(worker.operations);
                 sample.elapsed = sample.elapsed.max(worker.finished - start);
             }
-            if let Some(histogram) = worker.nanoseconds {
-                sample.nanoseconds += histogram;
+            if let Some(stopwatch) = worker.stopwatch {
+                sample.nanoseconds += stopwatch.nanoseconds;
             }
         }
+        sample.hardware_reads = tally.hardware_reads;
         self.sample.replace(Some(sample));
         tally
     }
@@ -315,8 +201,4 @@ impl Runner {
             thread::park();
         }
     }
-}
-
-fn new_histogram() -> Histogram<u64> {
-    Histogram::new_with_max(GRACE.as_nanos() as u64, 2).expect("the bounds are valid")
 }

@@ -1,6 +1,9 @@
-//! The four things that a comparison varies.
+//! The things that a comparison varies.
 
 use std::fmt;
+
+/// The most objects that one operation uses.
+pub const MAX_SPAN: usize = 16;
 
 /// One of the things that vary.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -13,10 +16,18 @@ pub enum Axis {
     Reads,
     /// The words that one operation touches.
     Length,
+    /// The objects that one operation uses together.
+    Span,
 }
 
 impl Axis {
-    pub(super) const ALL: [Self; 4] = [Self::Threads, Self::Objects, Self::Reads, Self::Length];
+    pub(super) const ALL: [Self; 5] = [
+        Self::Threads,
+        Self::Objects,
+        Self::Reads,
+        Self::Length,
+        Self::Span,
+    ];
 
     pub(super) fn label(self) -> &'static str {
         match self {
@@ -24,16 +35,17 @@ impl Axis {
             Self::Objects => "objects (more means less contention)",
             Self::Reads => "reads, %",
             Self::Length => "length",
+            Self::Span => "span (objects in one operation)",
         }
     }
 }
 
 /// A value on each axis, or none where the axis means nothing to a member.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Setting([Option<usize>; 4]);
+pub struct Setting([Option<usize>; 5]);
 
 impl Setting {
-    pub(super) fn new(values: [usize; 4]) -> Self {
+    pub(super) fn new(values: [usize; 5]) -> Self {
         Self(values.map(Some))
     }
 
@@ -65,6 +77,11 @@ impl Setting {
     pub fn length(self) -> usize {
         self.get(Axis::Length).unwrap_or(1)
     }
+
+    /// See [`Axis::Span`].
+    pub fn span(self) -> usize {
+        self.get(Axis::Span).unwrap_or(1)
+    }
 }
 
 impl fmt::Display for Setting {
@@ -77,6 +94,7 @@ impl fmt::Display for Setting {
                 (Axis::Objects, count) => format!("{count} objects"),
                 (Axis::Reads, percent) => format!("{percent}% reads"),
                 (Axis::Length, words) => format!("length {words}"),
+                (Axis::Span, count) => format!("span {count}"),
             })
         });
         f.write_str(&parts.collect::<Vec<_>>().join(", "))

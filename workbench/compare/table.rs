@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::measure::Row;
+use super::row::{MOSTLY_SOFTWARE, Row};
 use super::{Axis, Figures, Setting};
 
 pub const HEADINGS: [&str; 7] = [
@@ -31,9 +31,9 @@ fn three_digits(value: f64) -> String {
     format!("{value:.decimals$}")
 }
 
-fn time(nanoseconds: f64) -> String {
+pub fn time(nanoseconds: f64) -> String {
     match nanoseconds {
-        ..1e3 => format!("{nanoseconds} ns"),
+        ..1e3 => format!("{nanoseconds:.0} ns"),
         ..1e6 => format!("{} us", three_digits(nanoseconds / 1e3)),
         _ => format!("{} ms", three_digits(nanoseconds / 1e6)),
     }
@@ -72,20 +72,20 @@ pub fn print(out: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
             "form",
             columns(HEADINGS)
         )?;
-        for Row {
-            member,
-            figures,
-            note,
-            ..
+        for row @ Row {
+            member, figures, ..
         } in rows
         {
+            let mark = row
+                .mark()
+                .map_or(String::new(), |mark| format!("! {mark}; "));
             let figures = figures.as_ref().map(cells);
             let figures = figures.map_or(String::new(), |cells| {
                 columns(cells.each_ref().map(String::as_str))
             });
             let line = format!(
-                "  {:width$}  {:13} {figures}  {note}",
-                member.name, member.form
+                "  {:width$}  {:13} {figures}  {mark}{}",
+                member.name, member.form, row.note
             );
             writeln!(out, "{}", line.trim_end())?;
         }
@@ -114,8 +114,10 @@ pub fn write_csv(out: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
         "fairness",
         "abort_rate",
     ];
+    // Scripts may read columns by position, so a new one goes at the end.
+    const REST: [&str; 4] = ["note", "span", "hardware_write_share", "mark"];
     let mut csv = csv::Writer::from_writer(out);
-    csv.write_record(IDENTITY.iter().chain(&FIGURES).chain(&["note"]))?;
+    csv.write_record(IDENTITY.iter().chain(&FIGURES).chain(&REST))?;
     for Row {
         member,
         setting,
@@ -128,11 +130,12 @@ pub fn write_csv(out: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
             member.name.to_owned(),
             member.form.to_string(),
         ];
-        record.extend(Axis::ALL.map(|axis| {
+        let [axes @ .., span] = Axis::ALL.map(|axis| {
             setting
                 .get(axis)
                 .map_or(String::new(), |value| value.to_string())
-        }));
+        });
+        record.extend(axes);
         if let Some(figures) = figures {
             let [slowest, median, fastest] = figures.throughput;
             record.extend([median, slowest, fastest].map(|rate| format!("{rate:.0}")));
@@ -141,7 +144,14 @@ pub fn write_csv(out: &mut dyn Write, rows: &[Row]) -> io::Result<()> {
             record.extend(figures.abort_rate.map(|rate| format!("{rate:.6}")));
         }
         record.resize(IDENTITY.len() + FIGURES.len(), String::new());
-        record.push(note.clone());
+        let share = figures.as_ref().and_then(|figures| figures.hardware_share);
+        let is_marked = figures.as_ref().is_some_and(Figures::is_mostly_software);
+        record.extend([
+            note.clone(),
+            span,
+            share.map_or(String::new(), |share| format!("{share:.4}")),
+            if is_marked { MOSTLY_SOFTWARE } else { "" }.into(),
+        ]);
         csv.write_record(record)?;
     }
     csv.flush()
