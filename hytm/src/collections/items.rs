@@ -1,7 +1,23 @@
-//! The iterator that every collection returns.
+//! The iterators that collections return.
 
-use std::iter::FusedIterator;
+use std::iter::{self, FusedIterator};
 use std::vec;
+
+use crate::StmResult;
+
+/// An iterator that calls `step` for each item, and ends after the first `None` or error.
+pub(super) fn lazily<T>(
+    step: impl FnMut() -> StmResult<Option<T>>,
+) -> impl Iterator<Item = StmResult<T>> {
+    let mut step = Some(step);
+    iter::from_fn(move || {
+        let item = step.as_mut()?().transpose();
+        if !matches!(item, Some(Ok(_))) {
+            step = None;
+        }
+        item
+    })
+}
 
 /// The items that a collection held when it was asked for them.
 ///
@@ -17,6 +33,15 @@ impl<T> Items<T> {
 
     pub(super) fn project<U>(self, part: impl FnMut(T) -> U) -> Items<U> {
         Items::new(self.0.map(part).collect())
+    }
+}
+
+impl<T: Clone> Items<&T> {
+    /// Clones of the items that `keep` accepts, unless it accepts them all.
+    pub(super) fn survivors(self, mut keep: impl FnMut(&T) -> bool) -> Option<Vec<T>> {
+        let len = self.len();
+        let kept: Vec<&T> = self.filter(|item| keep(item)).collect();
+        (kept.len() < len).then(|| kept.into_iter().cloned().collect())
     }
 }
 

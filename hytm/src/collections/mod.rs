@@ -25,15 +25,17 @@
 //!
 //! - Like a [`TVar`](crate::TVar), a collection is a handle: `clone` shares it.
 //! - Queries accept any [`Reader`](crate::Reader), so they work in [`read_only`](crate::read_only).
-//! - Items are `Clone`, because an attempt that is thrown away must leave the original in place.
-//!   `get_ref` and the iterators borrow instead.
+//! - Taking an item out clones it, because an attempt that is thrown away must leave the original
+//!   in place. `get_ref` and the iterators borrow instead, and a [`Parcel`] moves any value.
+//! - An operation that changes nothing writes nothing, so it reruns and wakes nobody.
 //! - Constructors, `FromIterator` and `Debug` work both inside and outside a transaction. `Debug`
 //!   shows committed contents, read piece by piece; for a consistent view, print `iter`.
-//! - Sleepers are served in no promised order: all that a commit concerns wake up and race.
+//! - Sleepers are woken oldest first, but a newcomer can get in ahead of the one that is waking.
 
 #![forbid(unsafe_code)]
 
 mod broadcast;
+mod closed;
 mod hash_map;
 mod hash_set;
 mod items;
@@ -41,17 +43,21 @@ mod length;
 mod mvar;
 mod ord_map;
 mod pages;
+mod parcel;
 mod priority_queue;
 mod queue;
 mod semaphore;
+mod status;
 mod vec;
 
 pub use self::broadcast::{TBroadcast, TSubscriber};
+pub use self::closed::Closed;
 pub use self::hash_map::THashMap;
 pub use self::hash_set::THashSet;
 pub use self::items::Items;
 pub use self::mvar::TMVar;
 pub use self::ord_map::TOrdMap;
+pub use self::parcel::{Claim, Parcel};
 pub use self::priority_queue::TPriorityQueue;
 pub use self::queue::TQueue;
 pub use self::semaphore::TSemaphore;

@@ -1,7 +1,9 @@
 //! A slot that is either full or empty.
 
 use std::fmt::{self, Debug};
+use std::mem;
 
+use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction, guard, unwrap_or_retry};
 
 /// A slot for one value: taking waits until it is full, and putting until it is empty. Cloning
@@ -17,43 +19,46 @@ use crate::{Reader, StmResult, TVar, Transaction, guard, unwrap_or_retry};
 ///     assert_eq!(atomically(|tx| reply.take(tx)), 42);
 /// });
 /// ```
-#[derive(Clone)]
 pub struct TMVar<T> {
-    slot: TVar<Option<T>>,
+    /// All that a blocked operation reads. Unlike a boxed value, it comes back to what the other
+    /// sleepers saw once the first has been served, and so they sleep on.
+    is_full: TVar<bool>,
+    /// While the slot is empty, this may hold a stale value that has no destructor.
+    value: TVar<Option<T>>,
 }
 
-impl<T: Clone + Send + Sync + 'static> TMVar<T> {
+impl<T: Send + Sync + 'static> TMVar<T> {
     /// Creates a full slot.
+    #[track_caller]
     pub fn new(value: T) -> Self {
-        Self {
-            slot: TVar::new(Some(value)),
-        }
+        Self::build(Some(value))
     }
 
     /// Creates an empty slot.
+    #[track_caller]
     pub fn empty() -> Self {
+        Self::build(None)
+    }
+
+    #[track_caller]
+    fn build(value: Option<T>) -> Self {
         Self {
-            slot: TVar::new(None),
+            is_full: TVar::new(value.is_some()),
+            value: TVar::new(value),
         }
     }
 
     /// Whether [`take`](Self::take) would wait.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
-        Ok(self.slot.read_ref(tx)?.is_none())
+        Ok(!self.is_full.read(tx)?)
     }
 
-    /// Empties the slot and returns its value. Retries if it is empty already.
-    pub fn take(&self, tx: &mut Transaction) -> StmResult<T> {
-        unwrap_or_retry(self.try_take(tx)?)
-    }
-
-    /// Empties the slot and returns its value, if it has one.
-    pub fn try_take(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
-        let value = self.slot.read(tx)?;
-        if value.is_some() {
-            self.slot.write(tx, None)?;
+    /// The value, if there is one, borrowed for the rest of the attempt.
+    pub fn get_ref<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Option<&'a T>> {
+        if self.is_empty(tx)? {
+            return Ok(None);
         }
-        Ok(value)
+        self.value.read_ref(tx).map(Option::as_ref)
     }
 
     /// Fills the slot. Retries if it is full already.
@@ -66,7 +71,33 @@ impl<T: Clone + Send + Sync + 'static> TMVar<T> {
         if !self.is_empty(tx)? {
             return Ok(Err(value));
         }
-        self.slot.write(tx, Some(value)).map(Ok)
+        self.value.write(tx, Some(value))?;
+        self.is_full.write(tx, true).map(Ok)
+    }
+
+    /// Empties the slot. Never waits.
+    pub fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
+        if self.is_empty(tx)? {
+            return Ok(());
+        }
+        if mem::needs_drop::<T>() {
+            self.value.write(tx, None)?;
+        }
+        self.is_full.write(tx, false)
+    }
+}
+
+impl<T: Clone + Send + Sync + 'static> TMVar<T> {
+    /// Empties the slot and returns its value. Retries if it is empty already.
+    pub fn take(&self, tx: &mut Transaction) -> StmResult<T> {
+        unwrap_or_retry(self.try_take(tx)?)
+    }
+
+    /// Empties the slot and returns its value, if it has one.
+    pub fn try_take(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
+        let value = self.try_peek(tx)?;
+        self.clear(tx)?;
+        Ok(value)
     }
 
     /// A clone of the value. Retries if the slot is empty.
@@ -76,31 +107,51 @@ impl<T: Clone + Send + Sync + 'static> TMVar<T> {
 
     /// A clone of the value, if there is one.
     pub fn try_peek(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
-        self.slot.read(tx)
+        if self.is_empty(tx)? {
+            return Ok(None);
+        }
+        self.value.read(tx)
     }
 
     /// Fills the slot whatever its state, and returns the previous value. Never waits.
     pub fn replace(&self, tx: &mut Transaction, value: T) -> StmResult<Option<T>> {
-        self.slot.replace(tx, Some(value))
+        match self.try_put(tx, value)? {
+            Ok(()) => Ok(None),
+            Err(value) => self.value.replace(tx, Some(value)),
+        }
+    }
+}
+
+impl<T> Clone for TMVar<T> {
+    fn clone(&self) -> Self {
+        Self {
+            is_full: self.is_full.clone(),
+            value: self.value.clone(),
+        }
     }
 }
 
 /// An empty slot.
-impl<T: Clone + Send + Sync + 'static> Default for TMVar<T> {
+impl<T: Send + Sync + 'static> Default for TMVar<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::empty()
     }
 }
 
-impl<T: Clone + Send + Sync + 'static> From<T> for TMVar<T> {
+impl<T: Send + Sync + 'static> From<T> for TMVar<T> {
+    #[track_caller]
     fn from(value: T) -> Self {
         Self::new(value)
     }
 }
 
-impl<T: Clone + Debug + Send + Sync + 'static> Debug for TMVar<T> {
+impl<T: Debug + Send + Sync + 'static> Debug for TMVar<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let value = self.slot.read_atomic();
-        f.debug_tuple("TMVar").field(&value).finish()
+        let is_full = self.is_full.read_atomic();
+        with_committed(&self.value, |value| {
+            let value = value.as_ref().filter(|_| is_full);
+            f.debug_tuple("TMVar").field(&value).finish()
+        })
     }
 }

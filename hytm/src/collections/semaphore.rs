@@ -6,8 +6,9 @@ use crate::{Reader, StmResult, TVar, Transaction, guard};
 
 /// A counting semaphore. Cloning it gives another handle to the same permits.
 ///
-/// Permits have no owner, and nothing returns them but [`release`](Self::release). Waiters do
-/// not queue, so small requests can overtake a large one indefinitely.
+/// Permits have no owner, and nothing returns them but [`release`](Self::release). Waiters are
+/// woken oldest first, but one that needs more permits than there are lets the next go ahead, so
+/// small requests can overtake a large one indefinitely.
 ///
 /// ```
 /// use hytm::atomically;
@@ -21,13 +22,14 @@ use crate::{Reader, StmResult, TVar, Transaction, guard};
 /// });
 /// assert!(!atomically(|tx| gigabytes.try_acquire_many(tx, 10)));
 /// ```
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct TSemaphore {
     permits: TVar<usize>,
 }
 
 impl TSemaphore {
     /// Creates a semaphore with `permits` available. The default has none.
+    #[track_caller]
     pub fn new(permits: usize) -> Self {
         Self {
             permits: TVar::new(permits),
@@ -56,6 +58,9 @@ impl TSemaphore {
 
     /// Takes `count` permits if there are that many, and says whether there were.
     pub fn try_acquire_many(&self, tx: &mut Transaction, count: usize) -> StmResult<bool> {
+        if count == 0 {
+            return Ok(true);
+        }
         let Some(left) = self.permits.read(tx)?.checked_sub(count) else {
             return Ok(false);
         };
@@ -80,9 +85,19 @@ impl TSemaphore {
     /// If there would be more than `usize::MAX`.
     #[track_caller]
     pub fn release_many(&self, tx: &mut Transaction, count: usize) -> StmResult<()> {
+        if count == 0 {
+            return Ok(());
+        }
         let permits = self.permits.read(tx)?.checked_add(count);
         let permits = permits.expect("a semaphore cannot hold more than usize::MAX permits");
         self.permits.write(tx, permits)
+    }
+}
+
+impl Default for TSemaphore {
+    #[track_caller]
+    fn default() -> Self {
+        Self::new(0)
     }
 }
 

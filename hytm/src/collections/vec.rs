@@ -1,9 +1,12 @@
 //! A growable array.
 
 use std::fmt::{self, Debug};
+use std::ops::{Bound, Range, RangeBounds};
 
 use super::Items;
+use super::items::lazily;
 use super::pages::{PAGE, Pages};
+use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// A growable array with a variable for each element. Cloning it gives another handle to the
@@ -29,10 +32,11 @@ pub struct TVec<T> {
     len: TVar<usize>,
 }
 
-impl<T: Clone + Send + Sync + 'static> TVec<T> {
+impl<T: Send + Sync + 'static> TVec<T> {
     /// Creates an empty array.
+    #[track_caller]
     pub fn new() -> Self {
-        Vec::new().into()
+        Self::from_iter([])
     }
 
     /// The number of elements.
@@ -43,11 +47,6 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
     /// Whether there are no elements.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
         Ok(self.len(tx)? == 0)
-    }
-
-    /// A clone of the element at `index`.
-    pub fn get(&self, tx: &mut impl Reader, index: usize) -> StmResult<Option<T>> {
-        Ok(self.get_ref(tx, index)?.cloned())
     }
 
     /// The element at `index`, borrowed for the rest of the attempt.
@@ -62,17 +61,6 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
         }
     }
 
-    /// A clone of the first element.
-    pub fn first(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
-        self.get(tx, 0)
-    }
-
-    /// A clone of the last element.
-    pub fn last(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
-        let index = self.len(tx)?.saturating_sub(1);
-        self.get(tx, index)
-    }
-
     /// Overwrites the element at `index`.
     ///
     /// # Panics
@@ -82,18 +70,6 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
     pub fn set(&self, tx: &mut Transaction, index: usize, value: T) -> StmResult<()> {
         self.element(tx, index)?;
         self.slots.read_ref(tx)?[index].write(tx, Some(value))
-    }
-
-    /// Exchanges the elements at `a` and `b`.
-    ///
-    /// # Panics
-    ///
-    /// If either is out of bounds.
-    #[track_caller]
-    pub fn swap(&self, tx: &mut Transaction, a: usize, b: usize) -> StmResult<()> {
-        let (at_a, at_b) = (self.element(tx, a)?.clone(), self.element(tx, b)?.clone());
-        self.set(tx, a, at_b)?;
-        self.set(tx, b, at_a)
     }
 
     /// Adds `value` at the end.
@@ -114,60 +90,6 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
     ) -> StmResult<()> {
         let mut values = values.into_iter();
         values.try_for_each(|value| self.push(tx, value))
-    }
-
-    /// Removes the last element, if there is one.
-    pub fn pop(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
-        let (last, len) = (self.last(tx)?, self.len(tx)?);
-        self.truncate(tx, len.saturating_sub(1))?;
-        Ok(last)
-    }
-
-    /// Inserts `value` at `index`, moving every later element up.
-    ///
-    /// # Panics
-    ///
-    /// If `index` is greater than the length.
-    #[track_caller]
-    pub fn insert(&self, tx: &mut Transaction, index: usize, value: T) -> StmResult<()> {
-        let len = self.len(tx)?;
-        assert!(
-            index <= len,
-            "cannot insert at index {index}: the length is {len}"
-        );
-        let later: Vec<T> = self.tail(tx, index)?.cloned().collect();
-        self.truncate(tx, index)?;
-        self.push(tx, value)?;
-        self.extend(tx, later)
-    }
-
-    /// Removes the element at `index`, moving every later element down.
-    ///
-    /// # Panics
-    ///
-    /// If `index` is out of bounds.
-    #[track_caller]
-    pub fn remove(&self, tx: &mut Transaction, index: usize) -> StmResult<T> {
-        let removed = self.element(tx, index)?.clone();
-        let later: Vec<T> = self.tail(tx, index + 1)?.cloned().collect();
-        self.truncate(tx, index)?;
-        self.extend(tx, later)?;
-        Ok(removed)
-    }
-
-    /// Removes the element at `index` and puts the last one in its place.
-    ///
-    /// # Panics
-    ///
-    /// If `index` is out of bounds.
-    #[track_caller]
-    pub fn swap_remove(&self, tx: &mut Transaction, index: usize) -> StmResult<T> {
-        let removed = self.element(tx, index)?.clone();
-        let last = self.len(tx)? - 1;
-        let moved = self.element(tx, last)?.clone();
-        self.set(tx, index, moved)?;
-        self.truncate(tx, last)?;
-        Ok(removed)
     }
 
     /// Removes all but the first `len` elements.
@@ -194,18 +116,27 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
 
     /// Every element, in order.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        self.tail(tx, 0)
+        let len = self.len(tx)?;
+        self.slice(tx, 0..len)
     }
 
-    /// Clones of every element, in order.
-    pub fn to_vec(&self, tx: &mut impl Reader) -> StmResult<Vec<T>> {
-        Ok(self.iter(tx)?.cloned().collect())
+    /// The elements in order, each read only when the iterator reaches it.
+    pub fn scan<'a, R: Reader + 'a>(
+        &'a self,
+        tx: &mut R,
+    ) -> impl Iterator<Item = StmResult<&'a T>> {
+        let mut indices = 0..;
+        lazily(move || indices.next().map_or(Ok(None), |at| self.get_ref(tx, at)))
     }
 
-    fn tail<'a>(&'a self, tx: &mut (impl Reader + 'a), start: usize) -> StmResult<Items<&'a T>> {
-        let (len, slots) = (self.len(tx)?, self.slots.read_ref(tx)?);
-        let mut values = Vec::with_capacity(len - start);
-        for index in start..len {
+    fn slice<'a>(
+        &'a self,
+        tx: &mut (impl Reader + 'a),
+        range: Range<usize>,
+    ) -> StmResult<Items<&'a T>> {
+        let slots = self.slots.read_ref(tx)?;
+        let mut values = Vec::with_capacity(range.len());
+        for index in range {
             values.extend(slots[index].read_ref(tx)?);
         }
         Ok(Items::new(values))
@@ -221,6 +152,151 @@ impl<T: Clone + Send + Sync + 'static> TVec<T> {
     }
 }
 
+impl<T: Clone + Send + Sync + 'static> TVec<T> {
+    /// A clone of the element at `index`.
+    pub fn get(&self, tx: &mut impl Reader, index: usize) -> StmResult<Option<T>> {
+        Ok(self.get_ref(tx, index)?.cloned())
+    }
+
+    /// A clone of the first element.
+    pub fn first(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
+        self.get(tx, 0)
+    }
+
+    /// A clone of the last element.
+    pub fn last(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
+        let index = self.len(tx)?.saturating_sub(1);
+        self.get(tx, index)
+    }
+
+    /// Clones of every element, in order.
+    pub fn to_vec(&self, tx: &mut impl Reader) -> StmResult<Vec<T>> {
+        Ok(self.iter(tx)?.cloned().collect())
+    }
+
+    /// Exchanges the elements at `a` and `b`.
+    ///
+    /// # Panics
+    ///
+    /// If either is out of bounds.
+    #[track_caller]
+    pub fn swap(&self, tx: &mut Transaction, a: usize, b: usize) -> StmResult<()> {
+        let (at_a, at_b) = (self.element(tx, a)?, self.element(tx, b)?);
+        if a == b {
+            return Ok(());
+        }
+        let (at_a, at_b) = (at_a.clone(), at_b.clone());
+        self.set(tx, a, at_b)?;
+        self.set(tx, b, at_a)
+    }
+
+    /// Removes the last element, if there is one.
+    pub fn pop(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
+        let (last, len) = (self.last(tx)?, self.len(tx)?);
+        self.truncate(tx, len.saturating_sub(1))?;
+        Ok(last)
+    }
+
+    /// Inserts `value` at `index`, moving every later element up.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is greater than the length.
+    #[track_caller]
+    pub fn insert(&self, tx: &mut Transaction, index: usize, value: T) -> StmResult<()> {
+        let len = self.len(tx)?;
+        assert!(
+            index <= len,
+            "cannot insert at index {index}: the length is {len}"
+        );
+        let later: Vec<T> = self.slice(tx, index..len)?.cloned().collect();
+        self.truncate(tx, index)?;
+        self.push(tx, value)?;
+        self.extend(tx, later)
+    }
+
+    /// Removes the element at `index`, moving every later element down.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is out of bounds.
+    #[track_caller]
+    pub fn remove(&self, tx: &mut Transaction, index: usize) -> StmResult<T> {
+        self.element(tx, index)?;
+        Ok(self.drain(tx, index..=index)?.remove(0))
+    }
+
+    /// Removes the element at `index` and puts the last one in its place.
+    ///
+    /// # Panics
+    ///
+    /// If `index` is out of bounds.
+    #[track_caller]
+    pub fn swap_remove(&self, tx: &mut Transaction, index: usize) -> StmResult<T> {
+        let removed = self.element(tx, index)?.clone();
+        let last = self.len(tx)? - 1;
+        let moved = self.element(tx, last)?.clone();
+        self.set(tx, index, moved)?;
+        self.truncate(tx, last)?;
+        Ok(removed)
+    }
+
+    /// Removes the elements in `range` and returns them, moving every later element down.
+    ///
+    /// # Panics
+    ///
+    /// If the range starts after its end, or ends after the last element.
+    #[track_caller]
+    pub fn drain(&self, tx: &mut Transaction, range: impl RangeBounds<usize>) -> StmResult<Vec<T>> {
+        let len = self.len(tx)?;
+        let Range { start, end } = resolve(range, len);
+        if start == end {
+            return Ok(Vec::new());
+        }
+        let removed = self.slice(tx, start..end)?.cloned().collect();
+        let later: Vec<T> = self.slice(tx, end..len)?.cloned().collect();
+        self.truncate(tx, start)?;
+        self.extend(tx, later)?;
+        Ok(removed)
+    }
+
+    /// Removes the elements for which `keep` is false, and keeps the rest in order. Those before
+    /// the first removed one are not written.
+    pub fn retain(&self, tx: &mut Transaction, mut keep: impl FnMut(&T) -> bool) -> StmResult<()> {
+        let mut elements = self.iter(tx)?;
+        let Some(first_removed) = elements.position(|element| !keep(element)) else {
+            return Ok(());
+        };
+        let later: Vec<T> = elements.filter(|element| keep(element)).cloned().collect();
+        self.truncate(tx, first_removed)?;
+        self.extend(tx, later)
+    }
+}
+
+#[track_caller]
+fn resolve(range: impl RangeBounds<usize>, len: usize) -> Range<usize> {
+    // No length is `usize::MAX`, so a bound that saturates is still refused.
+    let start = match range.start_bound() {
+        Bound::Included(&start) => start,
+        Bound::Excluded(&before) => before.saturating_add(1),
+        Bound::Unbounded => 0,
+    };
+    let end = match range.end_bound() {
+        Bound::Included(&last) => last.saturating_add(1),
+        Bound::Excluded(&end) => end,
+        Bound::Unbounded => len,
+    };
+    assert!(
+        end <= len,
+        "the range ends at {end}, out of bounds: the length is {len}"
+    );
+    assert!(
+        start <= end,
+        "the range starts after its end: {start}..{end}, and the length is {len}"
+    );
+    start..end
+}
+
 impl<T> Clone for TVec<T> {
     fn clone(&self) -> Self {
         Self {
@@ -230,13 +306,15 @@ impl<T> Clone for TVec<T> {
     }
 }
 
-impl<T: Clone + Send + Sync + 'static> Default for TVec<T> {
+impl<T: Send + Sync + 'static> Default for TVec<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::new()
     }
 }
 
-impl<T: Clone + Send + Sync + 'static> FromIterator<T> for TVec<T> {
+impl<T: Send + Sync + 'static> FromIterator<T> for TVec<T> {
+    #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         let values: Vec<_> = values.into_iter().map(Some).collect();
         Self {
@@ -246,22 +324,30 @@ impl<T: Clone + Send + Sync + 'static> FromIterator<T> for TVec<T> {
     }
 }
 
-impl<T: Clone + Send + Sync + 'static> From<Vec<T>> for TVec<T> {
+impl<T: Send + Sync + 'static> From<Vec<T>> for TVec<T> {
+    #[track_caller]
     fn from(values: Vec<T>) -> Self {
-        values.into_iter().collect()
+        Self::from_iter(values)
     }
 }
 
-impl<T: Clone + Send + Sync + 'static, const N: usize> From<[T; N]> for TVec<T> {
+impl<T: Send + Sync + 'static, const N: usize> From<[T; N]> for TVec<T> {
+    #[track_caller]
     fn from(values: [T; N]) -> Self {
-        values.into_iter().collect()
+        Self::from_iter(values)
     }
 }
 
-impl<T: Clone + Debug + Send + Sync + 'static> Debug for TVec<T> {
+impl<T: Debug + Send + Sync + 'static> Debug for TVec<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let slots = self.slots.read_atomic();
-        let values = slots.iter().map_while(TVar::read_atomic);
-        f.debug_list().entries(values).finish()
+        let mut entries = f.debug_list();
+        for slot in slots.iter() {
+            let show = |value: &Option<T>| value.as_ref().map(|value| _ = entries.entry(value));
+            if with_committed(slot, show).is_none() {
+                break;
+            }
+        }
+        entries.finish()
     }
 }

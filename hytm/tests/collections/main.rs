@@ -2,11 +2,14 @@
 
 #![cfg(not(hytm_loom))]
 
+mod closing;
 mod conflicts;
+mod footprints;
 mod heap;
 mod memory;
 mod misuse;
 mod model;
+mod parcels;
 mod scale;
 mod support;
 mod threads;

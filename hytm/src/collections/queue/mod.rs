@@ -1,24 +1,30 @@
 //! The first-in, first-out queue's operations.
 
-mod batch;
-mod tally;
+mod list;
+mod pops;
+mod shared;
+mod slots;
+mod waiters;
 
 use std::fmt::{self, Debug};
 use std::iter;
 use std::sync::Arc;
 
-use self::batch::{BATCH, Batch, Link, offset};
-use self::tally::Tally;
-use super::Items;
-use crate::{Reader, StmResult, TVar, Transaction, guard, unwrap_or_retry};
+use self::pops::Bound;
+use self::shared::Shared;
+use super::closed::PUSHED_TO_CLOSED;
+use super::status::Level;
+use super::{Closed, Items};
+use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
 
-/// A producer that is looking for room conflicts with one pop in this many.
-const POP_MARKS: usize = 16;
+/// Up to this many items cost less to pop one by one than to unlink together.
+const FEW: usize = 8;
 
 /// A first-in, first-out queue. Cloning it gives another handle to the same queue.
 ///
 /// A push and a pop rarely conflict unless the queue is empty or full. Two pushes conflict with
-/// each other, as do two pops.
+/// each other, as do two pops. However many wait to pop or to push, each item or free place wakes
+/// the one that has waited longest.
 ///
 /// ```
 /// use hytm::atomically;
@@ -30,30 +36,18 @@ const POP_MARKS: usize = 16;
 /// let job = atomically(|tx| tx.or(|tx| urgent.pop(tx), |tx| routine.pop(tx)));
 /// assert_eq!(job, "sweep");
 /// ```
+///
+/// To shut down, [`close`](Self::close) it. For items that are not `Clone`, see
+/// [`Parcel`](super::Parcel).
 pub struct TQueue<T> {
     shared: Arc<Shared<T>>,
 }
 
-struct Shared<T> {
-    bound: Option<Bound>,
-    /// The batch that the next push belongs to.
-    back: TVar<Link<T>>,
-    pushes: Tally<BATCH>,
-    /// The batch that the next pop belongs to.
-    front: TVar<Link<T>>,
-    pops: Tally<POP_MARKS>,
-}
-
-struct Bound {
-    capacity: usize,
-    /// Pushes numbered below this are known to fit, and need not look at the consumers' side.
-    room_until: TVar<u64>,
-}
-
-impl<T: Clone + Send + Sync + 'static> TQueue<T> {
+impl<T: Send + Sync + 'static> TQueue<T> {
     /// Creates an empty queue with no limit on its length.
+    #[track_caller]
     pub fn unbounded() -> Self {
-        Self::build(None, [])
+        Self::build(None, Vec::new())
     }
 
     /// Creates an empty queue that holds at most `capacity` items.
@@ -69,78 +63,141 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
             capacity > 0,
             "a queue's capacity must be at least 1: a push and a pop cannot meet across transactions"
         );
-        let room_until = TVar::new(capacity as u64);
-        let bound = Bound {
-            capacity,
-            room_until,
-        };
-        Self::build(Some(bound), [])
+        Self::build(Some(capacity), Vec::new())
     }
 
-    fn build(bound: Option<Bound>, values: impl IntoIterator<Item = T>) -> Self {
-        let values = Vec::from_iter(values);
-        let pushed = values.len() as u64;
-        let (first, last) = Batch::list(values);
-        let shared = Shared {
-            bound,
-            back: TVar::new(last),
-            pushes: Tally::new(pushed),
-            pops: Tally::new(0),
-            front: TVar::new(first),
-        };
+    #[track_caller]
+    fn build(capacity: Option<usize>, values: Vec<T>) -> Self {
         Self {
-            shared: Arc::new(shared),
+            shared: Arc::new(Shared::new(capacity, values)),
         }
     }
 
     /// The most items that the queue can hold, if it is bounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.shared.bound.as_ref().map(|bound| bound.capacity)
+        self.shared.pops.bound().map(Bound::capacity)
     }
 
     /// The number of items. Conflicts with every push and pop.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
-        let Shared { pushes, pops, .. } = &*self.shared;
-        Ok((pushes.count(tx)? - pops.count(tx)?) as usize)
+        let Shared { list, pops, .. } = &*self.shared;
+        Ok((list.end(tx)?.number() - pops.count(tx)?) as usize)
     }
 
     /// Whether [`pop`](Self::pop) would wait.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
-        let (batch, number) = self.front(tx)?;
-        Ok(!self.is_pushed(tx, batch, number)?)
+        let flags = self.shared.status.read(tx)?;
+        self.shared.is_empty(tx, flags)
     }
 
-    /// Whether [`push`](Self::push) would wait.
+    /// Whether the length has reached the capacity.
     pub fn is_full(&self, tx: &mut impl Reader) -> StmResult<bool> {
-        let Some(bound) = &self.shared.bound else {
+        if self.capacity().is_none() {
             return Ok(false);
-        };
-        let number = self.shared.pushes.count(tx)?;
-        Ok(number >= bound.room_until.read(tx)? && number >= self.find_room(tx, bound, number)?)
+        }
+        let flags = self.shared.status.read(tx)?;
+        self.shared.is_full(tx, flags)
     }
 
+    /// Refuses all further pushes, and returns whether the queue was open. The items stay.
+    ///
+    /// ```
+    /// use hytm::atomically;
+    /// use hytm::collections::{Closed, TQueue};
+    ///
+    /// let jobs = TQueue::from(["last"]);
+    /// atomically(|tx| jobs.close(tx));
+    /// assert_eq!(atomically(|tx| jobs.push_or_closed(tx, "late")), Err(Closed("late")));
+    /// assert_eq!(atomically(|tx| jobs.pop_or_closed(tx)), Ok("last"));
+    /// assert_eq!(atomically(|tx| jobs.pop_or_closed(tx)), Err(Closed(())));
+    /// ```
+    pub fn close(&self, tx: &mut Transaction) -> StmResult<bool> {
+        self.shared.status.close(tx)
+    }
+
+    /// Whether the queue has been closed. It may still hold items.
+    pub fn is_closed(&self, tx: &mut impl Reader) -> StmResult<bool> {
+        self.shared.status.is_closed(tx)
+    }
+
+    /// Removes every item, at a cost that does not depend on their number.
+    pub fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
+        if self.is_empty(tx)? {
+            return Ok(());
+        }
+        self.shared.shrink_to(tx, Vec::new())
+    }
+
+    /// Every item, front first.
+    pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
+        self.scan(tx).collect::<StmResult<_>>().map(Items::new)
+    }
+
+    /// The items, front first, each read only when the iterator reaches it. One that stops early
+    /// does not conflict with pushes.
+    pub fn scan<'a, R: Reader + 'a>(
+        &'a self,
+        tx: &mut R,
+    ) -> impl Iterator<Item = StmResult<&'a T>> {
+        let mut position = None;
+        super::items::lazily(move || {
+            let at = match &mut position {
+                Some(at) => at,
+                None => position.insert(self.shared.front(tx)?),
+            };
+            self.shared.list.step(tx, at)
+        })
+    }
+}
+
+impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     /// Adds `value` at the back, and retries if the queue is full.
+    ///
+    /// # Panics
+    ///
+    /// If the queue is closed. Where it may be, use [`push_or_closed`](Self::push_or_closed).
     #[inline]
+    #[track_caller]
     pub fn push(&self, tx: &mut Transaction, value: T) -> StmResult<()> {
-        guard(self.try_push(tx, value)?.is_ok())
+        let outcome = self.push_or_closed(tx, value)?;
+        assert!(outcome.is_ok(), "{PUSHED_TO_CLOSED}");
+        Ok(())
     }
 
-    /// Adds `value` at the back, or gives it back if the queue is full.
+    /// Adds `value` at the back, or gives it back if the queue is closed. Retries if the queue is
+    /// open and full.
+    #[inline]
+    pub fn push_or_closed(
+        &self,
+        tx: &mut Transaction,
+        value: T,
+    ) -> StmResult<Result<(), Closed<T>>> {
+        let flags = self.shared.status.read(tx)?;
+        if flags.is_closed() {
+            return Ok(Err(Closed(value)));
+        }
+        match self.shared.push(tx, flags, value)? {
+            Ok(()) => Ok(Ok(())),
+            Err(_) => self.shared.wait(flags, Level::Full),
+        }
+    }
+
+    /// Adds `value` at the back, or gives it back if the queue is full or closed.
     #[inline]
     pub fn try_push(&self, tx: &mut Transaction, value: T) -> StmResult<Result<(), T>> {
-        let number = self.shared.pushes.count(tx)?;
-        if !self.claim_room(tx, number)? {
+        let flags = self.shared.status.read(tx)?;
+        if flags.is_closed() {
             return Ok(Err(value));
         }
-        Batch::push(tx, &self.shared.back, offset(number), value)?;
-        self.shared.pushes.record(tx, number).map(Ok)
+        self.shared.push(tx, flags, value)
     }
 
     /// Pushes each of `values`, and retries until there is room for them all.
     ///
     /// # Panics
     ///
-    /// If there are more of them than the capacity, as they could never fit.
+    /// If there are more of them than the capacity, as they could never fit, or if there are any
+    /// and the queue is closed.
     #[track_caller]
     pub fn extend(
         &self,
@@ -148,36 +205,50 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
         values: impl IntoIterator<Item = T>,
     ) -> StmResult<()> {
         let capacity = self.capacity().unwrap_or(usize::MAX);
-        let mut all_fit = true;
-        for (before, value) in values.into_iter().enumerate() {
-            assert!(
-                before < capacity,
-                "more than {capacity} items can never fit in a queue of that capacity"
-            );
-            all_fit = all_fit && self.try_push(tx, value)?.is_ok();
+        let mut rest = values.into_iter().fuse();
+        let values: Vec<T> = rest.by_ref().take(capacity).collect();
+        assert!(
+            rest.next().is_none(),
+            "more than {capacity} items can never fit in a queue of that capacity"
+        );
+        if values.is_empty() {
+            return Ok(());
         }
-        guard(all_fit)
+        let flags = self.shared.status.read(tx)?;
+        assert!(!flags.is_closed(), "{PUSHED_TO_CLOSED}");
+        if self.shared.extend(tx, flags, values)? {
+            return Ok(());
+        }
+        self.shared.wait(flags, Level::Full)
     }
 
-    /// Removes the item at the front, and retries if the queue is empty.
+    /// Removes the item at the front, and retries if the queue is empty, closed or not.
     #[inline]
     pub fn pop(&self, tx: &mut Transaction) -> StmResult<T> {
-        unwrap_or_retry(self.try_pop(tx)?)
+        let flags = self.shared.status.read(tx)?;
+        match self.shared.pop(tx, flags)? {
+            Some(value) => Ok(value),
+            None => self.shared.wait(flags, Level::Empty),
+        }
+    }
+
+    /// Removes the item at the front. If the queue is empty, it retries while the queue is open,
+    /// and gives `Err` once it is closed.
+    #[inline]
+    pub fn pop_or_closed(&self, tx: &mut Transaction) -> StmResult<Result<T, Closed>> {
+        let flags = self.shared.status.read(tx)?;
+        match self.shared.pop(tx, flags)? {
+            Some(value) => Ok(Ok(value)),
+            None if flags.is_closed() => Ok(Err(Closed(()))),
+            None => self.shared.wait(flags, Level::Empty),
+        }
     }
 
     /// Removes the item at the front, if there is one.
     #[inline]
     pub fn try_pop(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
-        let (batch, number) = self.front(tx)?;
-        if !self.is_pushed(tx, batch, number)? {
-            return Ok(None);
-        }
-        let value = batch.take(tx, offset(number))?;
-        if let Some(next) = batch.next.as_ref().filter(|_| offset(number) == BATCH - 1) {
-            self.shared.front.write(tx, next.clone())?;
-        }
-        self.shared.pops.record(tx, number)?;
-        Ok(value)
+        let flags = self.shared.status.read(tx)?;
+        self.shared.pop(tx, flags)
     }
 
     /// A clone of the item at the front. Retries if the queue is empty.
@@ -187,68 +258,27 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
 
     /// A clone of the item at the front, if there is one.
     pub fn try_peek(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
-        let (batch, number) = self.front(tx)?;
-        if !self.is_pushed(tx, batch, number)? {
-            return Ok(None);
-        }
-        Ok(batch.get(tx, offset(number))?.cloned())
+        let flags = self.shared.status.read(tx)?;
+        let oldest = self.shared.oldest(tx, flags)?;
+        oldest.map(|(_, place)| place.cloned(tx)).transpose()
     }
 
     /// Removes every item and returns them, front first. Never waits.
     pub fn drain(&self, tx: &mut Transaction) -> StmResult<Vec<T>> {
-        let mut values = Vec::new();
-        while let Some(value) = self.try_pop(tx)? {
-            values.push(value);
+        if self.is_empty(tx)? || self.len(tx)? <= FEW {
+            return iter::from_fn(|| self.try_pop(tx).transpose()).collect();
         }
+        let values = self.iter(tx)?.cloned().collect();
+        self.shared.shrink_to(tx, Vec::new())?;
         Ok(values)
     }
 
-    /// Every item, front first.
-    pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        let mut values = Vec::new();
-        let (mut batch, first) = self.front(tx)?;
-        for number in first..self.shared.pushes.count(tx)? {
-            values.extend(batch.get(tx, offset(number))?);
-            if let Some(next) = batch.next.as_ref().filter(|_| offset(number) == BATCH - 1) {
-                batch = next.read_ref(tx)?;
-            }
+    /// Removes the items for which `keep` is false, and keeps the rest in order.
+    pub fn retain(&self, tx: &mut Transaction, keep: impl FnMut(&T) -> bool) -> StmResult<()> {
+        match self.iter(tx)?.survivors(keep) {
+            Some(kept) => self.shared.shrink_to(tx, kept),
+            None => Ok(()),
         }
-        Ok(Items::new(values))
-    }
-
-    /// The batch and the number of the next item to pop.
-    #[inline]
-    fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<(&'a Batch<T>, u64)> {
-        let batch = self.shared.front.read_ref(tx)?.read_ref(tx)?;
-        Ok((batch, self.shared.pops.count(tx)?))
-    }
-
-    /// Reads nothing that producers write, unless `batch` is still filling.
-    #[inline]
-    fn is_pushed(&self, tx: &mut impl Reader, batch: &Batch<T>, number: u64) -> StmResult<bool> {
-        Ok(batch.next.is_some() || self.shared.pushes.count_near(tx, number)? > number)
-    }
-
-    /// Whether push number `number` fits.
-    #[inline]
-    fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
-        let Some(bound) = &self.shared.bound else {
-            return Ok(true);
-        };
-        if number < bound.room_until.read(tx)? {
-            return Ok(true);
-        }
-        let room_until = self.find_room(tx, bound, number)?;
-        if room_until > number + 1 {
-            bound.room_until.write(tx, room_until)?;
-        }
-        Ok(number < room_until)
-    }
-
-    /// A safe value for `room_until`, from the one pop that push number `number` depends on.
-    fn find_room(&self, tx: &mut impl Reader, bound: &Bound, number: u64) -> StmResult<u64> {
-        let capacity = bound.capacity as u64;
-        Ok(self.shared.pops.count_near(tx, number - capacity)? + capacity)
     }
 }
 
@@ -261,35 +291,34 @@ impl<T> Clone for TQueue<T> {
 }
 
 /// An unbounded queue.
-impl<T: Clone + Send + Sync + 'static> Default for TQueue<T> {
+impl<T: Send + Sync + 'static> Default for TQueue<T> {
+    #[track_caller]
     fn default() -> Self {
         Self::unbounded()
     }
 }
 
 /// An unbounded queue.
-impl<T: Clone + Send + Sync + 'static> FromIterator<T> for TQueue<T> {
+impl<T: Send + Sync + 'static> FromIterator<T> for TQueue<T> {
+    #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
-        Self::build(None, values)
+        Self::build(None, Vec::from_iter(values))
     }
 }
 
 /// An unbounded queue.
-impl<T: Clone + Send + Sync + 'static, const N: usize> From<[T; N]> for TQueue<T> {
+impl<T: Send + Sync + 'static, const N: usize> From<[T; N]> for TQueue<T> {
+    #[track_caller]
     fn from(values: [T; N]) -> Self {
-        Self::build(None, values)
+        Self::build(None, values.into())
     }
 }
 
-impl<T: Clone + Debug + Send + Sync + 'static> Debug for TQueue<T> {
+impl<T: Debug + Send + Sync + 'static> Debug for TQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let shared = &*self.shared;
-        let (popped, pushed) = (shared.pops.committed(), shared.pushes.committed());
-        let first = shared.front.read_atomic().read_atomic();
-        let next = |batch: &Batch<T>| batch.next.as_ref().map(TVar::read_atomic);
-        let slots = iter::successors(Some(first), next).flat_map(Batch::committed);
-        let len = pushed.saturating_sub(popped) as usize;
-        let values = slots.skip(offset(popped)).take(len).flatten();
-        f.debug_list().entries(values).finish()
+        let Shared { list, pops, .. } = &*self.shared;
+        let mut entries = f.debug_list();
+        list.for_each_committed(pops.committed(), |value| _ = entries.entry(value));
+        entries.finish()
     }
 }

@@ -5,6 +5,7 @@
     reason = "`()` is a result to compare like any other"
 )]
 
+mod bulk;
 mod maps;
 mod sequences;
 

@@ -1,0 +1,196 @@
+//! What a queue's handles share, and the steps that keep its parts in agreement.
+//!
+//! If the status says "empty" or "full", that is so, and a blocked operation reads nothing else.
+//! The converse does not hold. A pop that always marked the queue empty would conflict with the
+//! push that arrives meanwhile, and cost both a write. So the level is marked only while several
+//! seem to wait: by the operation that takes the last item or the last room, or else by a
+//! transaction that a blocked one starts once its own attempt is over.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::list::{List, Position};
+use super::pops::Pops;
+use super::slots::Place;
+use super::waiters::Waiters;
+use crate::collections::status::{Flags, Level, Status};
+use crate::internal::after_attempt;
+use crate::{Reader, StmResult, Transaction, atomically_timeout, retry};
+
+pub(super) struct Shared<T> {
+    pub(super) status: Status,
+    pub(super) list: List<T>,
+    pub(super) pops: Pops,
+    consumers: Waiters,
+    producers: Waiters,
+}
+
+impl<T: Send + Sync + 'static> Shared<T> {
+    #[track_caller]
+    pub(super) fn new(capacity: Option<usize>, values: Vec<T>) -> Self {
+        Self {
+            status: Status::open(values.is_empty()),
+            list: List::new(values),
+            pops: Pops::new(capacity),
+            consumers: Waiters::default(),
+            producers: Waiters::default(),
+        }
+    }
+
+    #[inline]
+    pub(super) fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Position<'a, T>> {
+        let popped = self.pops.count(tx)?;
+        self.list.front(tx, popped)
+    }
+
+    /// The oldest item.
+    #[inline]
+    pub(super) fn oldest<'a>(
+        &'a self,
+        tx: &mut (impl Reader + 'a),
+        flags: Flags,
+    ) -> StmResult<Option<(Position<'a, T>, Place<'a, T>)>> {
+        if flags.is(Level::Empty) {
+            return Ok(None);
+        }
+        let front = self.front(tx)?;
+        Ok(self.list.find(tx, &front)?.map(|place| (front, place)))
+    }
+
+    pub(super) fn is_empty(&self, tx: &mut impl Reader, flags: Flags) -> StmResult<bool> {
+        Ok(self.oldest(tx, flags)?.is_none())
+    }
+
+    pub(super) fn is_full(&self, tx: &mut impl Reader, flags: Flags) -> StmResult<bool> {
+        match self.pops.bound() {
+            Some(_) if flags.is(Level::Full) => Ok(true),
+            Some(bound) => {
+                let number = self.list.end(tx)?.number();
+                Ok(!bound.has_room(tx, number)?)
+            }
+            None => Ok(false),
+        }
+    }
+
+    /// Replaces the items, of which there is at least one, with fewer.
+    pub(super) fn shrink_to(&self, tx: &mut Transaction, values: Vec<T>) -> StmResult<()> {
+        let (popped, end) = (self.pops.count(tx)?, self.list.end(tx)?);
+        self.pops.record_all(tx, popped, end.number())?;
+        self.list.reset(tx, end, values)?;
+        let flags = self.status.read(tx)?;
+        self.after_pop(tx, flags)
+    }
+
+    #[inline]
+    fn after_pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
+        if self.consumers.leave() {
+            return self.settle(tx, flags, Level::Empty);
+        }
+        self.status.mark(tx, flags, Level::Unmarked)
+    }
+
+    #[inline]
+    fn after_push(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
+        if self.producers.leave() {
+            return self.settle(tx, flags, Level::Full);
+        }
+        self.status.mark(tx, flags, Level::Unmarked)
+    }
+
+    /// Marks `level` if a push or pop has just reached it, and takes back any other mark.
+    #[cold]
+    fn settle(&self, tx: &mut Transaction, flags: Flags, level: Level) -> StmResult<()> {
+        let is_reached = self.is_at(tx, flags, level)?;
+        let level = if is_reached { level } else { Level::Unmarked };
+        self.status.mark(tx, flags, level)
+    }
+
+    fn is_at(&self, tx: &mut Transaction, flags: Flags, level: Level) -> StmResult<bool> {
+        match level {
+            Level::Full => self.is_full(tx, flags),
+            _ => self.is_empty(tx, flags),
+        }
+    }
+
+    /// Retries, as one of those who wait for the queue to leave `level`.
+    #[cold]
+    pub(super) fn wait<R>(self: &Arc<Self>, flags: Flags, level: Level) -> StmResult<R> {
+        let waiters = match level {
+            Level::Full => &self.producers,
+            _ => &self.consumers,
+        };
+        if waiters.arrive() && !flags.is(level) {
+            let queue = self.clone();
+            // The write reruns the sleepers, who then read only the status.
+            let mark = move |tx: &mut Transaction| {
+                let flags = queue.status.read(tx)?;
+                if queue.is_at(tx, flags, level)? {
+                    queue.status.mark(tx, flags, level)?;
+                }
+                Ok(())
+            };
+            // One attempt, which waits for nobody. If it fails, the next to block tries again.
+            after_attempt(|| atomically_timeout(Duration::ZERO, mark).unwrap_or(()));
+        }
+        retry()
+    }
+}
+
+impl<T: Clone + Send + Sync + 'static> Shared<T> {
+    /// Gives `value` back if there is no room.
+    #[inline]
+    pub(super) fn push(
+        &self,
+        tx: &mut Transaction,
+        flags: Flags,
+        value: T,
+    ) -> StmResult<Result<(), T>> {
+        if flags.is(Level::Full) {
+            return Ok(Err(value));
+        }
+        let end = self.list.end(tx)?;
+        if !self.claim_room(tx, end.number())? {
+            return Ok(Err(value));
+        }
+        self.list.push(tx, end, value)?;
+        self.after_push(tx, flags).map(Ok)
+    }
+
+    /// Adds all of `values`, of which there is at least one, if there is room. Says if there was.
+    pub(super) fn extend(
+        &self,
+        tx: &mut Transaction,
+        flags: Flags,
+        values: Vec<T>,
+    ) -> StmResult<bool> {
+        if flags.is(Level::Full) {
+            return Ok(false);
+        }
+        let end = self.list.end(tx)?;
+        if !self.claim_room(tx, end.number() + values.len() as u64 - 1)? {
+            return Ok(false);
+        }
+        self.list.extend(tx, end, values)?;
+        self.after_push(tx, flags).map(|()| true)
+    }
+
+    #[inline]
+    fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
+        let bound = self.pops.bound();
+        bound.map_or(Ok(true), |bound| bound.claim_room(tx, number))
+    }
+
+    #[inline]
+    pub(super) fn pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<Option<T>> {
+        let Some((front, place)) = self.oldest(tx, flags)? else {
+            return Ok(None);
+        };
+        // Cloning first means that a panic there removes nothing.
+        let value = place.cloned(tx)?;
+        place.release(tx)?;
+        self.list.pass(tx, &front)?;
+        self.pops.record(tx, front.number)?;
+        self.after_pop(tx, flags)?;
+        Ok(Some(value))
+    }
+}
