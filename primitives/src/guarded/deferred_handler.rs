@@ -18,7 +18,8 @@ use crate::nonblocking::opaque_debug;
 /// The first half runs in the signal's context, where it only queues a request that was allocated
 /// beforehand. The second half is that request to a [`QueuedSection`]: ordinary code, which may
 /// allocate and lock, and never interrupts another request. Whoever is serving the section runs it.
-/// If nobody is, a thread that belongs to the handler does.
+/// If nobody is, a thread that belongs to the handler does. That thread masks every signal but the
+/// faults, and a thread or process that a request starts there inherits its mask.
 ///
 /// ```no_run
 /// use std::sync::Arc;

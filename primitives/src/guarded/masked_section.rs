@@ -1,12 +1,13 @@
 use std::ffi::c_int;
 use std::{fmt, io, ptr};
 
-use super::signal_number::deferrable_set;
+use super::signal_number::{all_deferrable, deferrable_set};
 
 /// A section in which some signals are held off, as a kernel masks interrupts. Unix only.
 ///
 /// It protects a thread from its own signal handlers, not from other threads. A signal sent to the
-/// whole process may still be handled by another thread.
+/// whole process may still be handled by another of the program's threads, but never by one that
+/// this library started.
 ///
 /// ```
 /// use hytm_primitives::guarded::MaskedSection;
@@ -36,6 +37,13 @@ impl MaskedSection {
         Ok(Self {
             signals: deferrable_set(signals)?,
         })
+    }
+
+    /// A section that holds off every signal that any section can.
+    pub(super) fn all() -> Self {
+        Self {
+            signals: all_deferrable(),
+        }
     }
 
     /// Runs `body` with the signals masked, then puts back the thread's earlier mask, even on a panic.

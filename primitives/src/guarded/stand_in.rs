@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 use std::thread::{self, JoinHandle};
 
-use super::QueuedSection;
+use super::{MaskedSection, QueuedSection};
 
 /// Dropping it ends the thread, once that has served for every earlier call.
 pub(super) struct StandIn {
@@ -68,9 +68,9 @@ impl StandIn {
             must_end: AtomicBool::new(false),
         });
         let heard = Arc::clone(&bell);
-        let thread = thread::Builder::new()
-            .name(name)
-            .spawn(move || heard.answer(&section))?;
+        let builder = thread::Builder::new().name(name);
+        // The thread inherits the mask, so it never takes a signal that the program's threads hold off.
+        let thread = MaskedSection::all().run(|| builder.spawn(move || heard.answer(&section)))?;
         Ok(Self {
             bell,
             thread: Some(thread),
