@@ -34,6 +34,7 @@ pub mod sets;
 pub mod waiting;
 
 mod form;
+mod postponed;
 mod sync;
 
 pub use form::{Classic, Form, Transactional};

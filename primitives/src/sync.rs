@@ -56,6 +56,17 @@ macro_rules! const_init {
 }
 pub(crate) use const_init;
 
+/// A thread-local that starts as a constant. Loom's macro has no such form.
+macro_rules! const_thread_local {
+    ($(#[$attribute:meta])* $visibility:vis static $name:ident: $type:ty = $value:expr;) => {
+        #[cfg(not(hytm_loom))]
+        std::thread_local!($(#[$attribute])* $visibility static $name: $type = const { $value });
+        #[cfg(hytm_loom)]
+        loom::thread_local!($(#[$attribute])* $visibility static $name: $type = $value);
+    };
+}
+pub(crate) use const_thread_local;
+
 /// Paces one busy wait: spins at first, then gives the core away, because the thread that is being
 /// waited for may need it.
 #[derive(Debug, Default)]

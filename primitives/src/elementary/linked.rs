@@ -2,7 +2,8 @@
 
 use std::ptr;
 
-use hytm::{Reader, StmResult, TVar, Transaction, atomically, read_only};
+use hytm::internal::atomically;
+use hytm::{Reader, StmResult, TVar, Transaction, read_only};
 
 use crate::sealed::Sealed;
 use crate::sync::{AtomicU128, Ordering::SeqCst};

@@ -1,6 +1,7 @@
 //! Words that keep the first value written, and consensus on top of them.
 
-use hytm::{Reader, StmResult, TVar, Transaction, atomically};
+use hytm::internal::atomically;
+use hytm::{Reader, StmResult, TVar, Transaction};
 
 use crate::sync::{AtomicU128, Ordering::SeqCst};
 

@@ -1,4 +1,5 @@
-use hytm::{Reader, StmResult, TVar, Transaction, atomically};
+use hytm::internal::atomically;
+use hytm::{Reader, StmResult, TVar, Transaction};
 
 use super::Register;
 

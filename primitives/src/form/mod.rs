@@ -78,6 +78,15 @@ pub enum Delay {
     Yield,
 }
 
+/// The way in which a lock is held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Hold {
+    /// By one thread.
+    Exclusive,
+    /// As one of many readers.
+    Shared,
+}
+
 /// A shared word. Orderings mean what they do for `AtomicU64`, except that an operation that leaves
 /// the value as it was may count as a load.
 ///
@@ -100,6 +109,33 @@ pub unsafe trait Word: Debug + Send + Sync + Sized {
     /// Applies `change`, perhaps more than once, and returns the value that it last saw: in `Ok`
     /// if that was replaced, in `Err` if `change` declined. Declining orders nothing.
     fn update(&self, order: Ordering, change: impl Fn(u64) -> Option<u64>) -> Result<u64, u64>;
+
+    /// Whether this thread can change words now. Where it cannot, a change or a wait panics.
+    #[inline]
+    fn is_writable() -> bool {
+        true
+    }
+
+    /// Runs `step`, which is part of giving up a `hold`, and returns its result. If words are not
+    /// [writable](Self::is_writable), it returns `None` and runs the step once they are, in order
+    /// with other such steps. Sleepers then need no [`Form::wake_one`].
+    #[inline]
+    fn release<R>(&self, _hold: Hold, step: impl FnOnce(&Self) -> R + 'static) -> Option<R> {
+        Some(step(self))
+    }
+
+    /// Cancels a [`release`](Self::release) by this thread that has yet to run. If that returns
+    /// true, the thread has its hold back.
+    #[inline]
+    fn cancel_release(&self, _hold: Hold) -> bool {
+        false
+    }
+
+    /// A [`store`](Self::store) as a [`release`](Self::release) of an exclusive hold.
+    #[inline]
+    fn release_with(&self, value: u64, order: Ordering) {
+        self.release(Hold::Exclusive, move |word| word.store(value, order));
+    }
 
     /// Sets the value and returns the old one.
     #[inline]

@@ -2,9 +2,11 @@
 
 use std::sync::OnceLock;
 
-use hytm::{TVar, atomically, guard};
+use hytm::internal::{atomically, in_transaction};
+use hytm::{TVar, guard};
 
-use super::{Delay, Form, Word};
+use super::{Delay, Form, Hold, Word};
+use crate::postponed;
 use crate::sync::Ordering;
 
 /// The form in which each operation is a transaction and each wait is `retry`.
@@ -12,9 +14,18 @@ use crate::sync::Ordering;
 /// Waiters sleep until a word that they read is written, so spinning, backing off and yielding all
 /// come to the same thing.
 ///
-/// # Panics
+/// # Inside a transaction
 ///
-/// Transactions do not nest, so taking or releasing a lock of this form inside one panics.
+/// Transactions do not nest, so a lock of this form cannot change hands inside one.
+///
+/// - A guard that is dropped there releases its lock when the attempt ends, whether that commits,
+///   retries or panics.
+/// - Taking a lock panics, and leaves the lock and the participant as they were.
+/// - The `try_` methods fail, so `{:?}` shows the data as `<locked>`.
+///
+/// A `lock_api` lock that the attempt has released is still the thread's, and can be taken back:
+/// `MutexGuard::unlocked` works, but lets nobody in. Asking for it once more than it was released
+/// aborts the process, as a panic could then leave a guard without its lock.
 #[derive(Clone, Copy, Debug)]
 pub enum Transactional {}
 
@@ -100,5 +111,25 @@ unsafe impl Word for TransactionalWord {
             }
             Ok(Ok(old))
         })
+    }
+
+    #[inline]
+    fn is_writable() -> bool {
+        !in_transaction()
+    }
+
+    #[inline]
+    fn release<R>(&self, hold: Hold, step: impl FnOnce(&Self) -> R + 'static) -> Option<R> {
+        if Self::is_writable() {
+            return Some(step(self));
+        }
+        let word = Self(OnceLock::from(self.var().clone()));
+        postponed::push_release(self.var(), hold, move || drop(step(&word)));
+        None
+    }
+
+    #[inline]
+    fn cancel_release(&self, hold: Hold) -> bool {
+        !Self::is_writable() && postponed::cancel_release(self.var(), hold)
     }
 }

@@ -6,7 +6,7 @@ use std::task::{Context, Poll, Wake, Waker};
 use std::{panic, ptr};
 
 use crate::nonblocking::opaque_debug;
-use crate::sync::{Arc, AtomicPtr, Ordering, UnsafeCell, thread, thread_local};
+use crate::sync::{Arc, AtomicPtr, Ordering, UnsafeCell, const_thread_local, thread};
 
 /// A request's result, or what it panicked with.
 type Outcome<R> = std::thread::Result<R>;
@@ -14,9 +14,8 @@ type Outcome<R> = std::thread::Result<R>;
 /// No allocation has this address, because a `Waker` is aligned.
 const DONE: *mut Waker = ptr::without_provenance_mut(1);
 
-thread_local! {
+const_thread_local! {
     /// Whether this thread is running queued requests, and so must not sleep for one.
-    #[allow(clippy::missing_const_for_thread_local, reason = "loom's macro has no const form")]
     pub(super) static SERVING: Cell<bool> = Cell::new(false);
 }
 

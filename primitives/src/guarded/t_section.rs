@@ -1,6 +1,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use hytm::{StmResult, TVar, Transaction, atomically};
+use hytm::internal::atomically;
+use hytm::{StmResult, TVar, Transaction};
 
 use super::{GuardedSection, Reply};
 use crate::nonblocking::opaque_debug;

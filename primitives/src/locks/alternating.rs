@@ -1,6 +1,7 @@
 use lock_api::{GuardSend, RawMutex, RawRwLock};
 
 use super::Ticket;
+use crate::form::Hold::{Exclusive, Shared};
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -23,6 +24,8 @@ pub struct Alternating<F: Form = Classic> {
     writers: Ticket<F>,
     arrived: F::Word,
     departed: F::Word,
+    /// The flags of `arrived` under which a writer last got in. Those of the next writer differ.
+    entered: F::Word,
 }
 
 // SAFETY: `writers` admits one writer, whose mark in `arrived` splits the readers in two. It waits
@@ -33,10 +36,14 @@ unsafe impl<F: Form> RawRwLock for Alternating<F> {
         writers: Ticket::INIT,
         arrived: Word::ZERO,
         departed: Word::ZERO,
+        entered: Word::ZERO,
     };
     type GuardMarker = GuardSend;
 
     fn lock_shared(&self) {
+        if self.departed.cancel_release(Shared) {
+            return;
+        }
         let flags = self.arrived.fetch_add(READER, Acquire) & FLAGS;
         if flags & WRITER != 0 {
             F::wait_until([&self.arrived], |[arrived]| arrived & FLAGS != flags);
@@ -45,17 +52,22 @@ unsafe impl<F: Form> RawRwLock for Alternating<F> {
 
     fn try_lock_shared(&self) -> bool {
         let join = |arrived: u64| (arrived & WRITER == 0).then(|| arrived.wrapping_add(READER));
-        self.arrived.update(Acquire, join).is_ok()
+        F::Word::is_writable() && self.arrived.update(Acquire, join).is_ok()
     }
 
     unsafe fn unlock_shared(&self) {
-        self.departed.fetch_add(READER, Release);
+        self.departed
+            .release(Shared, |departed| departed.fetch_add(READER, Release));
     }
 
     fn lock_exclusive(&self) {
         self.writers.lock();
-        let earlier = self.arrived.fetch_add(WRITER, Relaxed) & !FLAGS;
-        F::wait_until([&self.departed], |[departed]| departed == earlier);
+        if self.arrived.cancel_release(Exclusive) {
+            return;
+        }
+        let earlier = self.arrived.fetch_add(WRITER, Relaxed);
+        F::wait_until([&self.departed], |[departed]| departed == earlier & !FLAGS);
+        self.entered.store(earlier & PHASE | WRITER, Relaxed);
     }
 
     fn try_lock_exclusive(&self) -> bool {
@@ -64,24 +76,32 @@ unsafe impl<F: Form> RawRwLock for Alternating<F> {
         }
         let departed = self.departed.load(Acquire);
         let mark = |arrived| (arrived & !FLAGS == departed).then_some(arrived | WRITER);
-        let entered = self.arrived.update(Relaxed, mark).is_ok();
-        if !entered {
+        let Ok(earlier) = self.arrived.update(Relaxed, mark) else {
             // SAFETY: it was taken just above.
             unsafe { self.writers.unlock() };
-        }
-        entered
+            return false;
+        };
+        self.entered.store(earlier & PHASE | WRITER, Relaxed);
+        true
     }
 
     unsafe fn unlock_exclusive(&self) {
         // Only the writer changes the flags, so one addition clears `WRITER` and flips `PHASE`.
         let flags = self.arrived.load(Relaxed) & FLAGS;
+        let change = (flags ^ FLAGS).wrapping_sub(flags);
         self.arrived
-            .fetch_add((flags ^ FLAGS).wrapping_sub(flags), Release);
+            .release(Exclusive, move |arrived| arrived.fetch_add(change, Release));
         // SAFETY: a writer holds `writers`.
         unsafe { self.writers.unlock() };
     }
 
     fn is_locked(&self) -> bool {
         self.departed.load(Acquire) != self.arrived.load(Relaxed) & !PHASE
+    }
+
+    fn is_locked_exclusive(&self) -> bool {
+        // Pairs with `unlock_exclusive`, so that `entered` is no older than the last writer to leave.
+        let flags = self.arrived.load(Acquire) & FLAGS;
+        flags & WRITER != 0 && self.entered.load(Relaxed) == flags
     }
 }

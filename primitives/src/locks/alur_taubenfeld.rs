@@ -36,6 +36,8 @@ impl<F: Form> AlurTaubenfeld<F> {
 // `Release` that the waiter's wait acquires. Flags are lowered under the lock, so the holder never
 // sees one that is left over from an earlier request.
 unsafe impl<F: Form> RawLock for AlurTaubenfeld<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         Self {
             inner: TestAndSet::new(participants),
@@ -61,9 +63,9 @@ unsafe impl<F: Form> RawLock for AlurTaubenfeld<F> {
     unsafe fn release(&self, me: usize) {
         let turn = self.turn.load(Relaxed) as usize;
         let heir = if turn == me { self.after(me) } else { turn };
-        self.turn.store(self.after(heir) as u64, Relaxed);
+        self.turn.release_with(self.after(heir) as u64, Relaxed);
         if self.waiting[heir].load(Relaxed) == 1 {
-            self.waiting[heir].store(0, Release);
+            self.waiting[heir].release_with(0, Release);
         } else {
             // SAFETY: the caller holds `inner`, by taking or by inheriting it.
             unsafe { self.inner.unlock() }

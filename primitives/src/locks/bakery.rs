@@ -19,6 +19,8 @@ pub struct Bakery<F: Form = Classic> {
 // a higher number, or each sees the other choosing and waits to learn its number. Either way they
 // agree on the order. Every load acquires a `Release` store.
 unsafe impl<F: Form> RawLock for Bakery<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         Self {
             choosing: padded_zeros(participants),
@@ -48,6 +50,6 @@ unsafe impl<F: Form> RawLock for Bakery<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        self.numbers[me].store(0, Release);
+        self.numbers[me].release_with(0, Release);
     }
 }

@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawMutex};
 
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Delay, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -22,6 +23,9 @@ unsafe impl<F: Form> RawMutex for CompareAndSwap<F> {
     type GuardMarker = GuardSend;
 
     fn lock(&self) {
+        if self.state.cancel_release(Exclusive) {
+            return;
+        }
         let mut waiter = F::Waiter::default();
         while let Err(busy) = self.state.compare_and_swap(FREE, HELD, Acquire) {
             F::pause(&mut waiter, &self.state, busy, Delay::Spins(1));
@@ -29,11 +33,11 @@ unsafe impl<F: Form> RawMutex for CompareAndSwap<F> {
     }
 
     fn try_lock(&self) -> bool {
-        self.state.compare_and_swap(FREE, HELD, Acquire).is_ok()
+        F::Word::is_writable() && self.state.compare_and_swap(FREE, HELD, Acquire).is_ok()
     }
 
     unsafe fn unlock(&self) {
-        self.state.store(FREE, Release);
+        self.state.release_with(FREE, Release);
     }
 
     fn is_locked(&self) -> bool {

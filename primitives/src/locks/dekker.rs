@@ -18,6 +18,7 @@ pub struct Dekker<F: Form = Classic> {
 // `Release` and seen down with `Acquire`.
 unsafe impl<F: Form> RawLock for Dekker<F> {
     const MAX_PARTICIPANTS: usize = 2;
+    const UNWINDS_CLEANLY: bool = true;
 
     fn new(_: usize) -> Self {
         Self {
@@ -44,7 +45,7 @@ unsafe impl<F: Form> RawLock for Dekker<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        self.turn.store(1 - me as u64, Release);
-        self.wants[me].store(0, Release);
+        self.turn.release_with(1 - me as u64, Release);
+        self.wants[me].release_with(0, Release);
     }
 }

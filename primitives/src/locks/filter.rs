@@ -16,6 +16,8 @@ pub struct Filter<F: Form = Classic> {
 
 // SAFETY: at most n - k threads are past level k, by the argument and the fences of `Peterson`.
 unsafe impl<F: Form> RawLock for Filter<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         Self {
             levels: padded_zeros(participants),
@@ -38,6 +40,6 @@ unsafe impl<F: Form> RawLock for Filter<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        self.levels[me].store(0, Release);
+        self.levels[me].release_with(0, Release);
     }
 }

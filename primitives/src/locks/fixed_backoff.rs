@@ -15,6 +15,8 @@ pub struct FixedBackoff<F: Form = Classic>(TestAndSet<F>);
 
 // SAFETY: only the waiting differs from `TestAndSet`.
 unsafe impl<F: Form> RawLock for FixedBackoff<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         Self(TestAndSet::new(participants))
     }

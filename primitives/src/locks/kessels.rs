@@ -18,6 +18,7 @@ pub struct Kessels<F: Form = Classic> {
 // every store from the next load, and every load acquires a `Release` store.
 unsafe impl<F: Form> RawLock for Kessels<F> {
     const MAX_PARTICIPANTS: usize = 2;
+    const UNWINDS_CLEANLY: bool = true;
 
     fn new(_: usize) -> Self {
         Self {
@@ -40,6 +41,6 @@ unsafe impl<F: Form> RawLock for Kessels<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        self.wants[me].store(0, Release);
+        self.wants[me].release_with(0, Release);
     }
 }

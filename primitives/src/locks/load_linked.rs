@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawMutex};
 
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -34,6 +35,9 @@ unsafe impl<F: Form> RawMutex for LoadLinked<F> {
     type GuardMarker = GuardSend;
 
     fn lock(&self) {
+        if self.stores.cancel_release(Exclusive) {
+            return;
+        }
         loop {
             let [link] = F::wait_until([&self.stores], |[link]| is_free(link));
             if self.store_conditional(link) {
@@ -44,12 +48,12 @@ unsafe impl<F: Form> RawMutex for LoadLinked<F> {
 
     fn try_lock(&self) -> bool {
         let link = self.stores.load(Relaxed);
-        is_free(link) && self.store_conditional(link)
+        F::Word::is_writable() && is_free(link) && self.store_conditional(link)
     }
 
     unsafe fn unlock(&self) {
         let held = self.stores.load(Relaxed);
-        self.stores.store(held.wrapping_add(1), Release);
+        self.stores.release_with(held.wrapping_add(1), Release);
     }
 
     fn is_locked(&self) -> bool {

@@ -3,10 +3,12 @@
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
-use std::sync::{Mutex, MutexGuard, PoisonError};
-use std::{error, fmt};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::{error, fmt, mem};
 
 use super::RawLock;
+use crate::postponed;
+use crate::waiting::{Signal, TSignal};
 
 /// A value that a fixed number of [`Participant`]s share under the algorithm `R`.
 ///
@@ -14,9 +16,42 @@ use super::RawLock;
 pub struct Lock<R, T> {
     raw: R,
     participants: usize,
-    /// The numbers not in use. The mutex also orders one user of a number before the next.
-    vacant: Mutex<Vec<usize>>,
+    /// The places not in use. The mutex also orders one user of a place before the next.
+    vacant: Mutex<Vec<Place>>,
     value: UnsafeCell<T>,
+}
+
+#[derive(Default)]
+struct Place {
+    number: usize,
+    /// Set from `acquire` to the end of `release`. If it stays set, the algorithm's state still
+    /// speaks of this number, which must never be used again.
+    engaged: bool,
+    /// Raised once a postponed release has run. The place can reach another thread before that.
+    released: Option<Arc<TSignal>>,
+}
+
+impl Place {
+    fn new(number: usize) -> Self {
+        Self {
+            number,
+            ..Self::default()
+        }
+    }
+
+    #[cold]
+    fn note_postponed_release(&mut self) {
+        let released = Arc::clone(self.released.insert(Arc::default()));
+        postponed::push(move || released.raise());
+    }
+
+    #[cold]
+    fn await_postponed_release(&mut self) {
+        if let Some(released) = &self.released {
+            released.wait();
+        }
+        self.released = None;
+    }
 }
 
 // SAFETY: only the holder of `raw` reaches the value, so sharing the lock only sends the value.
@@ -39,7 +74,7 @@ impl<R: RawLock, T> Lock<R, T> {
         Ok(Self {
             raw: R::new(participants),
             participants,
-            vacant: Mutex::new((0..participants).rev().collect()),
+            vacant: Mutex::new((0..participants).rev().map(Place::new).collect()),
             value: UnsafeCell::new(value),
         })
     }
@@ -50,14 +85,10 @@ impl<R: RawLock, T> Lock<R, T> {
     ///
     /// If every place is taken.
     pub fn participant(&self) -> Result<Participant<'_, R, T>, ParticipantError> {
-        let number = self.vacant().pop().ok_or(ParticipantError::Full {
+        let place = self.vacant().pop().ok_or(ParticipantError::Full {
             participants: self.participants,
         })?;
-        Ok(Participant {
-            lock: self,
-            number,
-            engaged: false,
-        })
+        Ok(Participant { lock: self, place })
     }
 }
 
@@ -72,7 +103,7 @@ impl<R, T> Lock<R, T> {
         self.value.into_inner()
     }
 
-    fn vacant(&self) -> MutexGuard<'_, Vec<usize>> {
+    fn vacant(&self) -> MutexGuard<'_, Vec<Place>> {
         self.vacant.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
@@ -88,10 +119,7 @@ impl<R, T> fmt::Debug for Lock<R, T> {
 /// One thread's place at a [`Lock`]. It can be sent to another thread.
 pub struct Participant<'a, R, T> {
     lock: &'a Lock<R, T>,
-    number: usize,
-    /// Set from the start of `acquire` to the end of `release`. If it stays set, the algorithm's
-    /// state still speaks of this number, which must never be used again.
-    engaged: bool,
+    place: Place,
 }
 
 impl<R: RawLock, T> Participant<'_, R, T> {
@@ -99,20 +127,26 @@ impl<R: RawLock, T> Participant<'_, R, T> {
     ///
     /// # Panics
     ///
-    /// If this participant's last guard was leaked, or taking or releasing it panicked.
+    /// If this participant's last guard was leaked, or an algorithm from another crate panicked in
+    /// taking or releasing it. Also for a [`Transactional`](crate::Transactional) lock inside a
+    /// transaction, after which the participant can still be used.
     #[inline]
     pub fn lock(&mut self) -> Guard<'_, R, T> {
+        let place = &mut self.place;
         assert!(
-            !self.engaged,
+            !place.engaged,
             "this participant never released the lock: its guard was leaked, or locking panicked"
         );
-        self.engaged = true;
-        // SAFETY: the number is in range and this handle's alone, and it was not engaged.
-        unsafe { self.lock.raw.acquire(self.number) };
+        if place.released.is_some() {
+            place.await_postponed_release();
+        }
+        place.engaged = !R::UNWINDS_CLEANLY;
+        // SAFETY: the number is in range and this handle's alone, and its last release has run.
+        unsafe { self.lock.raw.acquire(place.number) };
+        place.engaged = true;
         Guard {
             lock: self.lock,
-            number: self.number,
-            engaged: &mut self.engaged,
+            place,
             stays_on_its_thread: PhantomData,
         }
     }
@@ -120,15 +154,17 @@ impl<R: RawLock, T> Participant<'_, R, T> {
 
 impl<R, T> Drop for Participant<'_, R, T> {
     fn drop(&mut self) {
-        if !self.engaged {
-            self.lock.vacant().push(self.number);
+        if !self.place.engaged {
+            self.lock.vacant().push(mem::take(&mut self.place));
         }
     }
 }
 
 impl<R, T> fmt::Debug for Participant<'_, R, T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("Participant").field(&self.number).finish()
+        f.debug_tuple("Participant")
+            .field(&self.place.number)
+            .finish()
     }
 }
 
@@ -156,8 +192,7 @@ impl<R, T> fmt::Debug for Participant<'_, R, T> {
 #[must_use = "dropping the guard releases the lock at once"]
 pub struct Guard<'a, R: RawLock, T> {
     lock: &'a Lock<R, T>,
-    number: usize,
-    engaged: &'a mut bool,
+    place: &'a mut Place,
     stays_on_its_thread: PhantomData<*const ()>,
 }
 
@@ -183,9 +218,13 @@ impl<R: RawLock, T> DerefMut for Guard<'_, R, T> {
 impl<R: RawLock, T> Drop for Guard<'_, R, T> {
     #[inline]
     fn drop(&mut self) {
+        let earlier = postponed::count();
         // SAFETY: the guard holds the lock, and cannot have left the thread that took it.
-        unsafe { self.lock.raw.release(self.number) };
-        *self.engaged = false;
+        unsafe { self.lock.raw.release(self.place.number) };
+        if postponed::count() != earlier {
+            self.place.note_postponed_release();
+        }
+        self.place.engaged = false;
     }
 }
 

@@ -1,6 +1,9 @@
+use std::sync::Arc;
+
 use crossbeam_utils::CachePadded;
 
 use super::RawLock;
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
@@ -15,7 +18,8 @@ const NOBODY: u64 = 0;
 #[derive(Debug)]
 pub struct Mcs<F: Form = Classic> {
     tail: F::Word,
-    nodes: Box<[CachePadded<Node<F::Word>>]>,
+    /// Shared with a release that is postponed, which cannot know yet whose node it will need.
+    nodes: Arc<[CachePadded<Node<F::Word>>]>,
 }
 
 #[derive(Debug)]
@@ -27,6 +31,8 @@ struct Node<W> {
 // SAFETY: the swap puts callers in one order, and each enters only when the one before has either
 // lowered its `waiting` or emptied `tail`. Both are `Release`, acquired by the wait and the swap.
 unsafe impl<F: Form> RawLock for Mcs<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         let node = |_| Node {
             successor: Word::new(NOBODY),
@@ -54,14 +60,27 @@ unsafe impl<F: Form> RawLock for Mcs<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        let (node, link) = (&self.nodes[me], me as u64 + 1);
+        if F::Word::is_writable() {
+            Self::hand_over(&self.tail, &self.nodes, me);
+        } else {
+            let nodes = Arc::clone(&self.nodes);
+            self.tail
+                .release(Exclusive, move |tail| Self::hand_over(tail, &nodes, me));
+        }
+    }
+}
+
+impl<F: Form> Mcs<F> {
+    #[inline]
+    fn hand_over(tail: &F::Word, nodes: &[CachePadded<Node<F::Word>>], me: usize) {
+        let (node, link) = (&nodes[me], me as u64 + 1);
         let mut successor = node.successor.load(Acquire);
         if successor == NOBODY {
-            if self.tail.compare_and_swap(link, NOBODY, Release).is_ok() {
+            if tail.compare_and_swap(link, NOBODY, Release).is_ok() {
                 return;
             }
             [successor] = F::wait_until([&node.successor], |[link]| link != NOBODY);
         }
-        self.nodes[successor as usize - 1].waiting.store(0, Release);
+        nodes[successor as usize - 1].waiting.store(0, Release);
     }
 }

@@ -1,4 +1,5 @@
 use super::RawLock;
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{self, Relaxed, Release};
 
@@ -21,25 +22,21 @@ fn number(numbers: u64, which: u32) -> u64 {
     (numbers >> which) & u64::from(u32::MAX)
 }
 
-impl<F: Form> ModularTicket<F> {
-    /// Steps one number and returns what it was.
-    fn advance(&self, which: u32, order: Ordering) -> u64 {
-        let (Ok(before) | Err(before)) = self.numbers.update(order, |numbers| {
-            let old = number(numbers, which);
-            let new = if old + 1 == self.participants {
-                0
-            } else {
-                old + 1
-            };
-            Some(numbers ^ ((old ^ new) << which))
-        });
-        number(before, which)
-    }
+/// Steps one number and returns what it was.
+fn advance(numbers: &impl Word, which: u32, participants: u64, order: Ordering) -> u64 {
+    let (Ok(before) | Err(before)) = numbers.update(order, |numbers| {
+        let old = number(numbers, which);
+        let new = if old + 1 == participants { 0 } else { old + 1 };
+        Some(numbers ^ ((old ^ new) << which))
+    });
+    number(before, which)
 }
 
 // SAFETY: at most n tickets are out, so they differ modulo n. The wait acquires the `Release` that
 // advanced `SERVING`, or an update that continues its release sequence.
 unsafe impl<F: Form> RawLock for ModularTicket<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(participants: usize) -> Self {
         Self {
             numbers: Word::new(0),
@@ -48,13 +45,16 @@ unsafe impl<F: Form> RawLock for ModularTicket<F> {
     }
 
     unsafe fn acquire(&self, _: usize) {
-        let ticket = self.advance(NEXT, Relaxed);
+        let ticket = advance(&self.numbers, NEXT, self.participants, Relaxed);
         F::wait_until([&self.numbers], |[numbers]| {
             number(numbers, SERVING) == ticket
         });
     }
 
     unsafe fn release(&self, _: usize) {
-        self.advance(SERVING, Release);
+        let participants = self.participants;
+        self.numbers.release(Exclusive, move |numbers| {
+            advance(numbers, SERVING, participants, Release)
+        });
     }
 }

@@ -18,6 +18,7 @@ pub struct Peterson<F: Form = Classic> {
 // other's critical section, and the wait acquires it.
 unsafe impl<F: Form> RawLock for Peterson<F> {
     const MAX_PARTICIPANTS: usize = 2;
+    const UNWINDS_CLEANLY: bool = true;
 
     fn new(_: usize) -> Self {
         Self {
@@ -38,6 +39,6 @@ unsafe impl<F: Form> RawLock for Peterson<F> {
     }
 
     unsafe fn release(&self, me: usize) {
-        self.wants[me].store(0, Release);
+        self.wants[me].release_with(0, Release);
     }
 }

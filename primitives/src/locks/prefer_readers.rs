@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawRwLock};
 
+use crate::form::Hold::{Exclusive, Shared};
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -25,6 +26,9 @@ unsafe impl<F: Form> RawRwLock for PreferReaders<F> {
     type GuardMarker = GuardSend;
 
     fn lock_shared(&self) {
+        if self.state.cancel_release(Shared) {
+            return;
+        }
         if self.state.fetch_add(READER, Acquire) & WRITING != 0 {
             F::wait_until([&self.state], |[state]| state & WRITING == 0);
         }
@@ -32,25 +36,30 @@ unsafe impl<F: Form> RawRwLock for PreferReaders<F> {
 
     fn try_lock_shared(&self) -> bool {
         let join = |state| (state & WRITING == 0).then(|| state + READER);
-        self.state.update(Acquire, join).is_ok()
+        F::Word::is_writable() && self.state.update(Acquire, join).is_ok()
     }
 
     unsafe fn unlock_shared(&self) {
-        self.state.fetch_sub(READER, Release);
+        self.state
+            .release(Shared, |state| state.fetch_sub(READER, Release));
     }
 
     fn lock_exclusive(&self) {
+        if self.state.cancel_release(Exclusive) {
+            return;
+        }
         while !self.try_lock_exclusive() {
             F::wait_until([&self.state], |[state]| state == 0);
         }
     }
 
     fn try_lock_exclusive(&self) -> bool {
-        self.state.compare_and_swap(0, WRITING, Acquire).is_ok()
+        F::Word::is_writable() && self.state.compare_and_swap(0, WRITING, Acquire).is_ok()
     }
 
     unsafe fn unlock_exclusive(&self) {
-        self.state.fetch_sub(WRITING, Release);
+        self.state
+            .release(Exclusive, |state| state.fetch_sub(WRITING, Release));
     }
 
     fn is_locked(&self) -> bool {

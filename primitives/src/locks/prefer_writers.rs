@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawRwLock};
 
+use crate::form::Hold::{Exclusive, Shared};
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -36,12 +37,18 @@ unsafe impl<F: Form> RawRwLock for PreferWriters<F> {
     type GuardMarker = GuardSend;
 
     fn lock_shared(&self) {
+        if self.state.cancel_release(Shared) {
+            return;
+        }
         while !self.try_lock_shared() {
             F::wait_until([&self.state], |[state]| state <= READERS);
         }
     }
 
     fn try_lock_shared(&self) -> bool {
+        if !F::Word::is_writable() {
+            return false;
+        }
         let joined = self
             .state
             .update(Acquire, |state| (state < READERS).then(|| state + 1));
@@ -50,11 +57,12 @@ unsafe impl<F: Form> RawRwLock for PreferWriters<F> {
     }
 
     unsafe fn unlock_shared(&self) {
-        self.state.fetch_sub(1, Release);
+        self.state
+            .release(Shared, |state| state.fetch_sub(1, Release));
     }
 
     fn lock_exclusive(&self) {
-        if self.try_lock_exclusive() {
+        if self.try_lock_exclusive() || self.state.cancel_release(Exclusive) {
             return;
         }
         self.state.fetch_add(WAITING_WRITER, Relaxed);
@@ -65,11 +73,12 @@ unsafe impl<F: Form> RawRwLock for PreferWriters<F> {
     }
 
     fn try_lock_exclusive(&self) -> bool {
-        self.state.compare_and_swap(0, WRITING, Acquire).is_ok()
+        F::Word::is_writable() && self.state.compare_and_swap(0, WRITING, Acquire).is_ok()
     }
 
     unsafe fn unlock_exclusive(&self) {
-        self.state.fetch_sub(WRITING, Release);
+        self.state
+            .release(Exclusive, |state| state.fetch_sub(WRITING, Release));
     }
 
     fn is_locked(&self) -> bool {

@@ -16,6 +16,10 @@ pub unsafe trait RawLock: Sized {
     /// The most participants that the algorithm takes.
     const MAX_PARTICIPANTS: usize = 1 << 16;
 
+    /// Whether an `acquire` that panics leaves no trace of `me`, so that the number can be used again.
+    #[doc(hidden)]
+    const UNWINDS_CLEANLY: bool = false;
+
     /// A free lock for between one and [`MAX_PARTICIPANTS`](Self::MAX_PARTICIPANTS) participants.
     fn new(participants: usize) -> Self;
 
@@ -27,7 +31,8 @@ pub unsafe trait RawLock: Sized {
     /// Every earlier `acquire` by `me` must have been released, in a call that happens before this.
     unsafe fn acquire(&self, me: usize);
 
-    /// Gives the lock up.
+    /// Gives the lock up. Inside a transaction, a [`Transactional`](crate::Transactional) lock
+    /// counts as released only when the attempt has ended.
     ///
     /// # Safety
     ///
@@ -37,6 +42,8 @@ pub unsafe trait RawLock: Sized {
 
 // SAFETY: `RawMutex` makes the same promise without needing to know the caller.
 unsafe impl<R: RawMutex> RawLock for R {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(_: usize) -> Self {
         let lock = R::INIT;
         // Looking at the words allocates them now, rather than in somebody's first `acquire`.

@@ -58,6 +58,8 @@ pub struct Reentrant<F: Form = Classic>(RawReentrantMutex<Sleeping<F>, CurrentTh
 
 // SAFETY: `Sleeping` keeps out other threads, and the assertion keeps out the holder's own.
 unsafe impl<F: Form> RawLock for Reentrant<F> {
+    const UNWINDS_CLEANLY: bool = true;
+
     fn new(_: usize) -> Self {
         let lock = RawReentrantMutex::INIT;
         // As for a `RawMutex`, this allocates the word.

@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawMutex};
 
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -38,17 +39,20 @@ unsafe impl<F: Form> RawMutex for Sleeping<F> {
     type GuardMarker = GuardSend;
 
     fn lock(&self) {
-        if !self.try_lock() {
+        if !self.try_lock() && !self.state.cancel_release(Exclusive) {
             self.lock_contended();
         }
     }
 
     fn try_lock(&self) -> bool {
-        self.state.compare_and_swap(FREE, HELD, Acquire).is_ok()
+        F::Word::is_writable() && self.state.compare_and_swap(FREE, HELD, Acquire).is_ok()
     }
 
     unsafe fn unlock(&self) {
-        if self.state.swap(FREE, Release) == CONTENDED {
+        let before = self
+            .state
+            .release(Exclusive, |state| state.swap(FREE, Release));
+        if before == Some(CONTENDED) {
             F::wake_one(&self.sleepers);
         }
     }

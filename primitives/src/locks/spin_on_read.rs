@@ -1,7 +1,8 @@
 use lock_api::{GuardSend, RawMutex};
 
 use super::TestAndSet;
-use crate::form::{Classic, Form};
+use crate::form::Hold::Exclusive;
+use crate::form::{Classic, Form, Word};
 
 /// The test-and-test-and-set lock (TTAS): waiters spin on a read, in their own caches.
 ///
@@ -17,6 +18,9 @@ unsafe impl<F: Form> RawMutex for SpinOnRead<F> {
     type GuardMarker = GuardSend;
 
     fn lock(&self) {
+        if self.0.bit.cancel_release(Exclusive) {
+            return;
+        }
         while !self.try_lock() {
             self.0.wait_until_free();
         }

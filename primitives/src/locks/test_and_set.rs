@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawMutex};
 
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Delay, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -20,6 +21,9 @@ impl<F: Form> TestAndSet<F> {
     /// Takes the lock, pausing for `next_delay()` after each failure.
     #[inline]
     pub(super) fn lock_with(&self, mut next_delay: impl FnMut() -> Delay) {
+        if self.bit.cancel_release(Exclusive) {
+            return;
+        }
         let mut waiter = F::Waiter::default();
         while !self.try_lock() {
             F::pause(&mut waiter, &self.bit, HELD, next_delay());
@@ -41,11 +45,11 @@ unsafe impl<F: Form> RawMutex for TestAndSet<F> {
     }
 
     fn try_lock(&self) -> bool {
-        self.bit.swap(HELD, Acquire) == FREE
+        F::Word::is_writable() && self.bit.swap(HELD, Acquire) == FREE
     }
 
     unsafe fn unlock(&self) {
-        self.bit.store(FREE, Release);
+        self.bit.release_with(FREE, Release);
     }
 
     fn is_locked(&self) -> bool {

@@ -1,5 +1,6 @@
 use lock_api::{GuardSend, RawMutex};
 
+use crate::form::Hold::Exclusive;
 use crate::form::{Classic, Delay, Form, Word};
 use crate::sync::Ordering::{Acquire, Relaxed, Release};
 
@@ -28,6 +29,9 @@ unsafe impl<F: Form> RawMutex for Ticket<F> {
     type GuardMarker = GuardSend;
 
     fn lock(&self) {
+        if self.serving.cancel_release(Exclusive) {
+            return;
+        }
         let ticket = self.next.fetch_add(1, Relaxed);
         let mut waiter = F::Waiter::default();
         loop {
@@ -44,12 +48,12 @@ unsafe impl<F: Form> RawMutex for Ticket<F> {
     fn try_lock(&self) -> bool {
         let serving = self.serving.load(Acquire);
         let after = serving.wrapping_add(1);
-        self.next.compare_and_swap(serving, after, Relaxed).is_ok()
+        F::Word::is_writable() && self.next.compare_and_swap(serving, after, Relaxed).is_ok()
     }
 
     unsafe fn unlock(&self) {
         let served = self.serving.load(Relaxed);
-        self.serving.store(served.wrapping_add(1), Release);
+        self.serving.release_with(served.wrapping_add(1), Release);
     }
 
     fn is_locked(&self) -> bool {

@@ -1,4 +1,5 @@
-use hytm::{StmResult, TVar, Transaction, atomically};
+use hytm::internal::atomically;
+use hytm::{StmResult, TVar, Transaction};
 
 use super::{Dequeue, Queue, RoleTaken, opaque_debug};
 

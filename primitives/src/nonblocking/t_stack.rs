@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
-use hytm::{StmResult, TVar, Transaction, atomically};
+use hytm::internal::atomically;
+use hytm::{StmResult, TVar, Transaction};
 
 use super::{Stack, opaque_debug};
 

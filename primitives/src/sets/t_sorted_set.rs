@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
-use hytm::{Reader, StmResult, TVar, Transaction, atomically, read_only};
+use hytm::internal::atomically;
+use hytm::{Reader, StmResult, TVar, Transaction, read_only};
 
 use super::Set;
 use crate::nonblocking::opaque_debug;

@@ -2,5 +2,6 @@
 #![cfg(not(hytm_loom))]
 
 mod elementary;
+mod inside_transactions;
 mod locks;
 mod structures;

@@ -2,10 +2,12 @@ use std::ops::DerefMut;
 
 mod handoff;
 mod schedule;
+mod t_guard;
 mod transactional;
 
 pub use handoff::{HandoffGuard, HandoffMonitor};
-pub use transactional::{TMonitor, TMonitorGuard};
+pub use t_guard::TMonitorGuard;
+pub use transactional::TMonitor;
 
 /// A value that one thread at a time may use, with numbered conditions to wait on.
 ///

@@ -1,18 +1,17 @@
-use std::fmt;
-use std::ops::{Deref, DerefMut};
 use std::sync::Arc;
 
-use hytm::{StmResult, TVar, Transaction, atomically, guard, read_only};
+use hytm::internal::atomically;
+use hytm::{StmResult, TVar, Transaction, guard, read_only};
 
-use super::schedule::{Schedule, Step, guard_methods};
-use super::{Monitor, MonitorGuard};
+use super::schedule::{Schedule, Step};
+use super::{Monitor, TMonitorGuard};
 use crate::nonblocking::opaque_debug;
-use crate::waiting::TSignal;
+use crate::waiting::{Signal, TSignal};
 
 /// The transactional monitor: entering, waiting, signalling and leaving are each a transaction.
 ///
 /// The code in between is not, and runs once. It works on a copy of the value, cloned at the first
-/// change. A guard must not be used or dropped inside a transaction; there, use
+/// change. A guard cannot wait or signal inside a transaction; there, use
 /// [`visit_in`](Self::visit_in). Each step copies the queues, so it costs time in proportion to the
 /// number of conditions and sleepers.
 ///
@@ -22,15 +21,7 @@ use crate::waiting::TSignal;
 pub struct TMonitor<T> {
     schedule: TVar<Schedule<TSignal>>,
     /// In an `Arc`, so that no `T::clone` can panic in the middle of a handoff.
-    value: TVar<Arc<T>>,
-}
-
-/// Proof of being inside a [`TMonitor`].
-#[must_use = "the monitor is left as soon as the guard is dropped"]
-pub struct TMonitorGuard<'a, T: Clone + Send + Sync + 'static> {
-    monitor: &'a TMonitor<T>,
-    value: Arc<T>,
-    left: bool,
+    pub(super) value: TVar<Arc<T>>,
 }
 
 impl<T: Clone + Send + Sync + 'static> TMonitor<T> {
@@ -69,11 +60,25 @@ impl<T: Clone + Send + Sync + 'static> TMonitor<T> {
         Ok(handoff.sleep_on)
     }
 
-    fn value_on_turn(&self, turn: &TSignal) -> Arc<T> {
-        atomically(|tx| {
-            turn.wait_in(tx)?;
-            self.value.read(tx)
-        })
+    /// Takes `step` in a transaction that also stores `changed`, and sleeps if it queued the caller.
+    pub(super) fn step(&self, step: Step, changed: Option<&Arc<T>>) {
+        let turn = atomically(|tx| {
+            if let Some(value) = changed {
+                self.value.write(tx, Arc::clone(value))?;
+            }
+            self.step_in(tx, step)
+        });
+        if let Some(turn) = turn {
+            turn.wait();
+        }
+    }
+
+    /// The same monitor, for work that may outlive this handle.
+    pub(super) fn share(&self) -> Self {
+        Self {
+            schedule: self.schedule.clone(),
+            value: self.value.clone(),
+        }
     }
 }
 
@@ -88,15 +93,8 @@ impl<T: Clone + Send + Sync + 'static> Monitor<T> for TMonitor<T> {
     }
 
     fn enter(&self) -> TMonitorGuard<'_, T> {
-        let value = match atomically(|tx| self.step_in(tx, Step::Enter)) {
-            Some(turn) => self.value_on_turn(&turn),
-            None => self.value.read_atomic(),
-        };
-        TMonitorGuard {
-            monitor: self,
-            value,
-            left: false,
-        }
+        self.step(Step::Enter, None);
+        TMonitorGuard::new(self)
     }
 
     fn entering(&self) -> usize {
@@ -105,50 +103,6 @@ impl<T: Clone + Send + Sync + 'static> Monitor<T> for TMonitor<T> {
 
     fn waiting(&self, condition: usize) -> usize {
         read_only(|tx| Ok(self.schedule.read_ref(tx)?.waiting(condition)))
-    }
-}
-
-impl<T: Clone + Send + Sync + 'static> TMonitorGuard<'_, T> {
-    fn step(&mut self, step: Step) {
-        let turn = atomically(|tx| {
-            self.monitor.value.write(tx, Arc::clone(&self.value))?;
-            self.monitor.step_in(tx, step)
-        });
-        if let Some(turn) = turn {
-            self.value = self.monitor.value_on_turn(&turn);
-        }
-    }
-}
-
-impl<T: Clone + Send + Sync + 'static> MonitorGuard for TMonitorGuard<'_, T> {
-    guard_methods!();
-}
-
-impl<T: Clone + Send + Sync + 'static> Deref for TMonitorGuard<'_, T> {
-    type Target = T;
-
-    fn deref(&self) -> &T {
-        &self.value
-    }
-}
-
-impl<T: Clone + Send + Sync + 'static> DerefMut for TMonitorGuard<'_, T> {
-    fn deref_mut(&mut self) -> &mut T {
-        Arc::make_mut(&mut self.value)
-    }
-}
-
-impl<T: Clone + Send + Sync + 'static> Drop for TMonitorGuard<'_, T> {
-    fn drop(&mut self) {
-        if !self.left {
-            self.step(Step::Leave);
-        }
-    }
-}
-
-impl<T: Clone + Send + Sync + 'static> fmt::Debug for TMonitorGuard<'_, T> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("TMonitorGuard").finish_non_exhaustive()
     }
 }
 

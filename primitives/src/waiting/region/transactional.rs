@@ -1,4 +1,5 @@
-use hytm::{StmResult, TVar, Transaction, atomically, guard};
+use hytm::internal::atomically;
+use hytm::{StmResult, TVar, Transaction, guard};
 
 use super::CriticalRegion;
 use crate::nonblocking::opaque_debug;

@@ -36,16 +36,25 @@ pub trait Semaphore: Sized + Send + Sync {
         self.acquire();
         Permit(self)
     }
+
+    /// What dropping a [`Permit`] does.
+    #[doc(hidden)]
+    fn take_back_permit(&self) {
+        self.release();
+    }
 }
 
 /// A permit that returns to its [`Semaphore`] on drop.
+///
+/// Dropped inside a transaction, a permit of a [`TSemaphore`] returns when the attempt ends, whether
+/// that commits, retries or panics.
 #[derive(Debug)]
 #[must_use = "the permit is given back as soon as it is dropped"]
 pub struct Permit<'a, S: Semaphore>(&'a S);
 
 impl<S: Semaphore> Drop for Permit<'_, S> {
     fn drop(&mut self) {
-        self.0.release();
+        self.0.take_back_permit();
     }
 }
 

@@ -1,6 +1,8 @@
-use hytm::{Reader, StmResult, TVar, Transaction, atomically, guard};
+use hytm::internal::{atomically, in_transaction};
+use hytm::{Reader, StmResult, TVar, Transaction, guard};
 
 use super::{Semaphore, one_more};
+use crate::postponed;
 
 /// The transactional counting semaphore. One transaction can take permits from several at once, in
 /// any order, with no risk of deadlock.
@@ -68,5 +70,14 @@ impl Semaphore for TSemaphore {
 
     fn available(&self) -> u32 {
         self.permits.read_atomic()
+    }
+
+    fn take_back_permit(&self) {
+        if in_transaction() {
+            let permits = self.permits.clone();
+            postponed::push(move || Self { permits }.release());
+        } else {
+            self.release();
+        }
     }
 }

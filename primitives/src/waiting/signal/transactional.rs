@@ -1,4 +1,5 @@
-use hytm::{Reader, StmResult, TVar, Transaction, atomically, guard};
+use hytm::internal::atomically;
+use hytm::{Reader, StmResult, TVar, Transaction, guard};
 
 use super::Signal;
 

@@ -9,6 +9,7 @@ mod arrival_order;
 mod both_forms;
 mod elided;
 mod every_schedule;
+mod exclusive_state;
 mod explorer;
 mod mutexes;
 mod participants;
