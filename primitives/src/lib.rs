@@ -33,10 +33,12 @@ pub mod nonblocking;
 pub mod sets;
 pub mod waiting;
 
+mod draft;
 mod form;
 mod postponed;
 mod sync;
 
+pub use draft::Draft;
 pub use form::{Classic, Form, Transactional};
 pub use lock_api;
 

@@ -33,7 +33,9 @@ pub use buffer::{
     BoundedBuffer, MAX_BUFFER_CAPACITY, MpmcBuffer, Put, RingBuffer, RingConsumer, RingProducer,
     SlotBuffer, TRingBuffer, TSlotBuffer, Take,
 };
-pub use monitor::{HandoffGuard, HandoffMonitor, Monitor, MonitorGuard, TMonitor, TMonitorGuard};
+pub use monitor::{
+    HandoffGuard, HandoffMonitor, Monitor, MonitorGuard, TMonitor, TMonitorGuard, Visit,
+};
 pub use region::{CondvarRegion, CriticalRegion, TRegion};
 pub use semaphore::{LockingSemaphore, NonBlockingSemaphore, Permit, Semaphore, TSemaphore};
 pub use signal::{CondvarSignal, Signal, TSignal};

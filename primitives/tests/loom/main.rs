@@ -2,6 +2,7 @@
 #![cfg(hytm_loom)]
 
 mod elementary;
+mod lock_states;
 mod locks;
 mod structures;
 mod together;

@@ -4,10 +4,12 @@ mod handoff;
 mod schedule;
 mod t_guard;
 mod transactional;
+mod visit;
 
 pub use handoff::{HandoffGuard, HandoffMonitor};
 pub use t_guard::TMonitorGuard;
 pub use transactional::TMonitor;
+pub use visit::Visit;
 
 /// A value that one thread at a time may use, with numbered conditions to wait on.
 ///

@@ -1,10 +1,11 @@
 use hytm::internal::atomically;
-use hytm::{StmResult, TVar, Transaction, guard};
+use hytm::{Reader, StmResult, TVar, Transaction, TryResult, guard};
 
 use super::CriticalRegion;
+use crate::draft::{self, Draft};
 use crate::nonblocking::opaque_debug;
 
-/// The transactional conditional critical region. Each body works on a clone of the value.
+/// The transactional conditional critical region. A body that changes the value works on a clone.
 ///
 /// - **Progress:** lock-free, apart from sleeping for the condition.
 /// - **Fairness:** none; every change wakes every sleeper and they race.
@@ -14,6 +15,61 @@ pub struct TRegion<T> {
 }
 
 impl<T: Clone + Send + Sync + 'static> TRegion<T> {
+    /// Runs `body` on the value as part of `tx`, and returns its result.
+    ///
+    /// The body gets the transaction, so it can use other regions and variables, and it waits for any
+    /// condition by [`retry`](hytm::retry). It writes only if it changes the [`Draft`].
+    ///
+    /// With classic regions, this transfer would hold one while it waits for the other, and could
+    /// deadlock with a transfer the other way:
+    ///
+    /// ```
+    /// use hytm::{atomically, guard, read_only};
+    /// use hytm_primitives::waiting::{CriticalRegion, TRegion};
+    ///
+    /// let (left, right) = (TRegion::new(5), TRegion::new(0));
+    /// let transfer = |from: &TRegion<u32>, to: &TRegion<u32>, amount| {
+    ///     atomically(|tx| {
+    ///         from.enter_in(tx, |tx, stock| {
+    ///             guard(**stock >= amount)?;
+    ///             **stock -= amount;
+    ///             to.when_in(tx, |&stock| stock + amount <= 5, |stock| *stock += amount)
+    ///         })
+    ///     })
+    /// };
+    /// std::thread::scope(|scope| {
+    ///     scope.spawn(|| transfer(&right, &left, 2));
+    ///     transfer(&left, &right, 3);
+    /// });
+    /// let stocks = read_only(|tx| Ok([*left.read_in(tx)?, *right.read_in(tx)?]));
+    /// assert_eq!(stocks, [4, 1]);
+    /// ```
+    ///
+    /// # Panics
+    ///
+    /// If `body` uses this region again, through any method that ends in `_in`.
+    pub fn enter_in<'tx, R>(
+        &self,
+        tx: &mut Transaction<'tx>,
+        body: impl FnOnce(&mut Transaction<'tx>, &mut Draft<'_, T>) -> StmResult<R>,
+    ) -> StmResult<R> {
+        draft::edit(&self.value, tx, body)
+    }
+
+    /// [`enter_in`](Self::enter_in) for a body that may [`abort`](hytm::abort).
+    pub fn try_enter_in<'tx, R, E>(
+        &self,
+        tx: &mut Transaction<'tx>,
+        body: impl FnOnce(&mut Transaction<'tx>, &mut Draft<'_, T>) -> TryResult<R, E>,
+    ) -> TryResult<R, E> {
+        draft::edit(&self.value, tx, body)
+    }
+
+    /// Borrows the value, in any transaction including [`read_only`](hytm::read_only).
+    pub fn read_in<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<&'a T> {
+        draft::read(&self.value, tx)
+    }
+
     /// [`CriticalRegion::when`] as part of `tx`, retrying until `ready` holds.
     pub fn when_in<R>(
         &self,
@@ -21,12 +77,10 @@ impl<T: Clone + Send + Sync + 'static> TRegion<T> {
         ready: impl FnOnce(&T) -> bool,
         body: impl FnOnce(&mut T) -> R,
     ) -> StmResult<R> {
-        let current = self.value.read_ref(tx)?;
-        guard(ready(current))?;
-        let mut value = current.clone();
-        let result = body(&mut value);
-        self.value.write(tx, value)?;
-        Ok(result)
+        self.enter_in(tx, |_, value| {
+            guard(ready(value))?;
+            Ok(body(value))
+        })
     }
 }
 

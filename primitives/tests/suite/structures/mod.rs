@@ -16,6 +16,7 @@ macro_rules! check_members {
     };
 }
 
+mod bodies;
 mod buffers;
 mod composition;
 mod counters;
