@@ -16,9 +16,14 @@ impl Rtm {
     /// aborts when its closure unwinds.
     pub const PANIC_CODE: u8 = 0xfd;
 
-    /// The processor must have RTM.
+    /// The token, for a caller that has kept the answer of [`detect`](crate::detect) in its own way.
+    ///
+    /// # Safety
+    ///
+    /// `detect` must have returned `Ok` in this process.
     #[inline]
-    pub(crate) unsafe fn assume_present() -> Self {
+    #[must_use]
+    pub const unsafe fn assume_present() -> Self {
         Self(())
     }
 

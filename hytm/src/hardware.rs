@@ -6,7 +6,9 @@ use std::sync::Arc;
 use std::{env, fmt};
 
 use arc_swap::ArcSwapOption;
-use hytm_htm::{Rtm, Unavailable};
+use hytm_htm::{Reviver, Unavailable};
+
+use crate::dispatcher::gate;
 
 const SETTING: &str = "HYTM_HTM";
 /// Empty transactions tried before concluding that the CPU commits none.
@@ -61,7 +63,12 @@ impl Error for NoHardware {}
 ///     Err(reason) => println!("software only: {reason}"),
 /// }
 /// ```
+#[inline]
 pub fn hardware() -> Result<(), NoHardware> {
+    if gate::is_open() { Ok(()) } else { explain() }
+}
+
+fn explain() -> Result<(), NoHardware> {
     rtm()?;
     if crate::policy() == crate::Policy::software_only() {
         Err(NoHardware::SoftwarePolicy)
@@ -70,14 +77,21 @@ pub fn hardware() -> Result<(), NoHardware> {
     }
 }
 
+static FOUND: ArcSwapOption<Result<(), NoHardware>> = ArcSwapOption::const_empty();
+
+/// Whether RTM is usable, or `None` if nobody has looked yet.
+pub(crate) fn found_rtm() -> Option<bool> {
+    FOUND.load().as_deref().map(Result::is_ok)
+}
+
 /// Threads that ask at once each look for themselves, since waiting for a stopped one would block.
-pub(crate) fn rtm() -> Result<Rtm, NoHardware> {
-    static FOUND: ArcSwapOption<Result<Rtm, NoHardware>> = ArcSwapOption::const_empty();
+pub(crate) fn rtm() -> Result<(), NoHardware> {
     if let Some(found) = FOUND.load().as_deref() {
         return found.clone();
     }
     let found = look_for_rtm();
     let earlier = FOUND.compare_and_swap(&None::<Arc<_>>, Some(Arc::new(found.clone())));
+    gate::refresh();
     if let (None, Err(unknown @ NoHardware::UnknownSetting(_))) = (&*earlier, &found) {
         // A closed standard error is no reason to fail a transaction.
         let _ = writeln!(
@@ -88,11 +102,16 @@ pub(crate) fn rtm() -> Result<Rtm, NoHardware> {
     earlier.as_deref().cloned().unwrap_or(found)
 }
 
-fn look_for_rtm() -> Result<Rtm, NoHardware> {
+fn look_for_rtm() -> Result<(), NoHardware> {
     parse_setting(&env::var_os(SETTING).unwrap_or_default().to_string_lossy())?;
     let rtm = hytm_htm::detect().map_err(NoHardware::Unavailable)?;
-    let commits = (0..PROBES).any(|_| rtm.transaction(|| ()).is_ok());
-    commits.then_some(rtm).ok_or(NoHardware::NeverCommits)
+    // Even an empty transaction can end on a page that is not mapped.
+    let reviver = Reviver::new();
+    let commits = (0..PROBES).any(|_| {
+        let outcome = rtm.transaction(|| ());
+        outcome.map_err(|abort| reviver.aborted(abort)).is_ok()
+    });
+    commits.then_some(()).ok_or(NoHardware::NeverCommits)
 }
 
 fn parse_setting(value: &str) -> Result<(), NoHardware> {

@@ -4,11 +4,14 @@ use std::sync::Arc;
 
 use arc_swap::ArcSwapOption;
 
+use crate::dispatcher::gate;
+
 /// More tries than this would only delay the software path, which always gets through.
 const MOST_TRIES: u32 = 1000;
 
-/// Empty until a policy is set, so that it needs no initialization.
-pub(crate) static POLICY: ArcSwapOption<Policy> = ArcSwapOption::const_empty();
+/// The policy and how often it has changed. Empty until one is set, so that it needs no
+/// initialization.
+static POLICY: ArcSwapOption<(Policy, u32)> = ArcSwapOption::const_empty();
 
 /// When to try a transaction in hardware. Without RTM, every policy runs it in software.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -28,7 +31,8 @@ impl Policy {
         Self(Strategy::SoftwareOnly)
     }
 
-    /// Tries every transaction in hardware up to `tries` times, and learns nothing.
+    /// Tries every transaction whole in hardware up to `tries` times, and then its commit alone as
+    /// often. It learns nothing.
     ///
     /// # Panics
     ///
@@ -40,8 +44,8 @@ impl Policy {
         Self(Strategy::HardwareFirst { tries })
     }
 
-    /// Learns for each call site whether hardware pays, with the default [`Budgets`]. This is the
-    /// policy that a process starts with.
+    /// Learns which way is cheapest for each call site, from aborts and sampled times, with the
+    /// default [`Budgets`]. This is the policy that a process starts with.
     #[must_use]
     pub fn adaptive() -> Self {
         Self::adaptive_with(Budgets::default())
@@ -77,8 +81,10 @@ impl Default for Policy {
 
 /// The limits of the adaptive policy.
 ///
-/// A transaction that uses up a budget runs in software, and its call site then skips hardware
-/// for a while on that thread. The pause grows with each failure and shrinks with each commit.
+/// A transaction that uses up a budget falls to the next way: from the whole closure in hardware, to
+/// only its commit, to software. If that keeps happening, its call site skips the way for a while
+/// on that thread. The pause grows with each failure and shrinks with each commit. Apart from
+/// these pauses, a site skips a way that it has timed as slower, until it next takes times.
 ///
 /// ```
 /// let mut budgets = hytm::Budgets::default();
@@ -90,7 +96,7 @@ impl Default for Policy {
 pub struct Budgets {
     /// Tries that may end in a conflict, with hardware or software. The default is 3.
     pub conflict_tries: u32,
-    /// Tries that may end in an interrupt, a system call or the like. The default is 1.
+    /// Tries that may end in an interrupt, a system call or the like. The default is 2.
     pub other_tries: u32,
     /// The most transactions skipped after conflicts or a `retry`. The default is 256.
     pub longest_contended_pause: u32,
@@ -102,7 +108,7 @@ impl Default for Budgets {
     fn default() -> Self {
         Self {
             conflict_tries: 3,
-            other_tries: 1,
+            other_tries: 2,
             longest_contended_pause: 256,
             longest_unfit_pause: 8192,
         }
@@ -112,11 +118,22 @@ impl Default for Budgets {
 /// The policy in force.
 #[must_use]
 pub fn policy() -> Policy {
+    policy_and_generation().0
+}
+
+pub(crate) fn policy_and_generation() -> (Policy, u32) {
     POLICY.load().as_deref().copied().unwrap_or_default()
 }
 
 /// Replaces the policy for all threads, from their next transaction on. What the adaptive policy
 /// has learned is forgotten if the new policy differs.
 pub fn set_policy(policy: Policy) {
-    POLICY.store(Some(Arc::new(policy)));
+    POLICY.rcu(|old| {
+        let (old, generation) = old.as_deref().copied().unwrap_or_default();
+        Some(Arc::new((
+            policy,
+            generation.wrapping_add((old != policy).into()),
+        )))
+    });
+    gate::refresh();
 }

@@ -4,13 +4,14 @@ use std::fmt;
 
 use hytm_stm::dispatch::Event;
 
-use crate::dispatcher::Cause;
+use crate::dispatcher::{Cause, Way};
 
-pub(crate) const SOFTWARE_COMMIT: Event = Event::custom(0);
-pub(crate) const HARDWARE_COMMIT: Event = Event::custom(1);
+pub(crate) const fn commit_event(way: Way) -> Event {
+    Event::custom(way as usize)
+}
 
 pub(crate) const fn abort_event(cause: Cause) -> Event {
-    Event::custom(2 + cause as usize)
+    Event::custom(3 + cause as usize)
 }
 
 /// Totals over all threads, past and present. See [`stats`].
@@ -22,8 +23,11 @@ pub(crate) const fn abort_event(cause: Cause) -> Event {
 pub struct Stats {
     /// Transactions that committed in software, read-only ones included.
     pub software_commits: u64,
-    /// Transactions that committed in hardware.
+    /// Transactions that committed in hardware, in either way.
     pub hardware_commits: u64,
+    /// Those of `hardware_commits` whose closure ran in software, and only the commit in hardware.
+    /// The rest are [`whole_hardware_commits`](Self::whole_hardware_commits).
+    pub commit_only_hardware_commits: u64,
     /// Software attempts thrown away because of another transaction.
     pub software_conflicts: u64,
     /// Hardware attempts thrown away.
@@ -46,7 +50,8 @@ pub struct HardwareAborts {
     pub capacity: u64,
     /// A variable was owned by a software commit, or reserved by a transaction with priority.
     pub owned: u64,
-    /// The closure retried or unwound, which only software can carry through.
+    /// The closure did what only software can carry through, such as retrying, unwinding or
+    /// taking back a write.
     pub explicit: u64,
     /// An interrupt, a system call, a page fault or an instruction that RTM refuses.
     pub other: u64,
@@ -74,9 +79,11 @@ impl HardwareAborts {
 /// ```
 #[must_use]
 pub fn stats() -> Stats {
+    let commit_only = commit_event(Way::CommitOnly).total();
     Stats {
-        software_commits: SOFTWARE_COMMIT.total(),
-        hardware_commits: HARDWARE_COMMIT.total(),
+        software_commits: commit_event(Way::Helping).total(),
+        hardware_commits: commit_event(Way::Whole).total() + commit_only,
+        commit_only_hardware_commits: commit_only,
         software_conflicts: Event::CONFLICT.total(),
         hardware_aborts: HardwareAborts {
             conflict: abort_event(Cause::Conflict).total(),
@@ -92,6 +99,13 @@ pub fn stats() -> Stats {
 }
 
 impl Stats {
+    /// Those of `hardware_commits` whose whole closure ran in hardware.
+    #[must_use]
+    pub fn whole_hardware_commits(&self) -> u64 {
+        self.hardware_commits
+            .saturating_sub(self.commit_only_hardware_commits)
+    }
+
     /// What happened between `earlier` and this. A count that was higher in `earlier` gives zero.
     #[must_use]
     pub fn since(&self, earlier: &Self) -> Self {
@@ -103,6 +117,9 @@ impl Stats {
             hardware_commits: self
                 .hardware_commits
                 .saturating_sub(earlier.hardware_commits),
+            commit_only_hardware_commits: self
+                .commit_only_hardware_commits
+                .saturating_sub(earlier.commit_only_hardware_commits),
             software_conflicts: self
                 .software_conflicts
                 .saturating_sub(earlier.software_conflicts),
@@ -146,8 +163,8 @@ impl fmt::Display for Stats {
         write!(
             f,
             "hardware: {} commits; aborts: {conflict} conflict, {capacity} capacity, {owned} owned, \
-             {explicit} explicit, {other} other",
-            self.hardware_commits
+             {explicit} explicit, {other} other; {} of the commits ran their closure in software",
+            self.hardware_commits, self.commit_only_hardware_commits
         )
     }
 }

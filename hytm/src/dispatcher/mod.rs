@@ -1,149 +1,179 @@
-//! Sends each transaction to hardware or software.
+//! Sends each transaction one of three [`Way`]s, and carries out the hardware ones.
 //!
 //! A hardware transaction needs no lock to coexist with software: it gives up on any variable that
 //! a commit owns, and stamps what it writes as a software commit would.
+//!
+//! | module | decides |
+//! | --- | --- |
+//! | [`gate`] | whether this process uses hardware at all |
+//! | [`table`] | where a thread keeps each call site's plan |
+//! | [`learner`] | that plan, from aborts and times |
+//! | [`site`], [`tries`] | what one transaction does after an abort |
 
-mod learning;
+pub(crate) mod gate;
+mod learner;
+mod site;
+mod table;
+mod tries;
 
-use std::any::type_name;
-use std::cell::RefCell;
-use std::panic::Location;
-use std::sync::Arc;
-use std::sync::atomic::AtomicU8;
-use std::sync::atomic::Ordering::Relaxed;
-
-use arc_swap::{ArcSwapOption, Cache};
-use hytm_htm::Rtm;
+use hytm_htm::{Abort, Reviver, Rtm};
 use hytm_stm::dispatch::{Cancel, Counters, Dispatch};
 
-pub(crate) use learning::Cause;
-use learning::{Learner, NEEDS_SOFTWARE, OWNED};
+pub(crate) use learner::Way;
+use site::Next;
+pub(crate) use table::CallSite;
+pub(crate) use tries::Cause;
+use tries::{NEEDS_SOFTWARE, OWNED, Tries};
 
-use crate::policy::{POLICY, Policy};
-use crate::{hardware, stats};
+use crate::stats;
 
-const UNKNOWN: u8 = 0;
-const ABSENT: u8 = 1;
-const PRESENT: u8 = 2;
-/// Only a hint that saves looking at `hardware::rtm`, so it orders nothing.
-static RTM: AtomicU8 = AtomicU8::new(if cfg!(hytm_loom) { ABSENT } else { UNKNOWN });
-
-struct PerThread {
-    /// Unlike a plain load, a cache hit writes nothing.
-    policy: Cache<&'static ArcSwapOption<Policy>, Option<Arc<Policy>>>,
-    learner: Learner,
-}
-
-thread_local! {
-    static REVIVER: hytm_htm::Reviver = const { hytm_htm::Reviver::new() };
-    static THREAD: RefCell<PerThread> =
-        RefCell::new(PerThread { policy: Cache::new(&POLICY), learner: Learner::default() });
-}
-
-/// Tells apart the places from which transactions are run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) struct CallSite(usize);
-
-impl CallSite {
-    /// The closure's type separates the callers of a user's generic wrapper.
-    #[inline]
-    #[track_caller]
-    pub(crate) fn of<F>() -> Self {
-        let location = std::ptr::from_ref(Location::caller()).addr();
-        Self(location.rotate_left(usize::BITS / 2) ^ type_name::<F>().as_ptr().addr())
-    }
-}
-
+/// Serves one call.
 pub(crate) struct Dispatcher {
     site: CallSite,
+    /// The first way that the call has not given up on.
+    way: Way,
+    /// When the call began, if it is being timed.
+    started: Option<u64>,
 }
 
 impl Dispatcher {
-    #[inline]
+    #[inline(always)]
     pub(crate) fn new(site: CallSite) -> Self {
-        Self { site }
+        Self {
+            site,
+            way: Way::Helping,
+            started: None,
+        }
+    }
+
+    /// Returns true inside a section for the whole closure.
+    #[inline(always)]
+    fn enter_whole(&mut self, counters: &Counters) -> bool {
+        let gate = gate::get();
+        if gate == gate::CLOSED {
+            return false;
+        }
+        match table::follow(self.site, gate) {
+            Some(Way::Whole) => self.begin(Way::Whole, counters),
+            Some(_) => false,
+            None => self.enter_unplanned(gate, counters),
+        }
+    }
+
+    #[inline(never)]
+    fn enter_unplanned(&mut self, gate: u32, counters: &Counters) -> bool {
+        let (way, is_timed) = table::plan(self.site, gate);
+        (self.way, self.started) = (way, is_timed.then(ticks));
+        way == Way::Whole && self.begin(way, counters)
+    }
+
+    /// Returns true inside a section for the commit alone.
+    #[inline(always)]
+    #[allow(dead_code)]
+    fn enter_commit(&mut self, counters: &Counters) -> bool {
+        self.way == Way::CommitOnly && self.begin(Way::CommitOnly, counters)
+    }
+
+    /// An abort rolls registers and stack back to here, even after this function has returned.
+    #[inline(always)]
+    fn begin(&mut self, way: Way, counters: &Counters) -> bool {
+        match rtm().begin() {
+            Ok(()) => true,
+            Err(abort) => self.persist(way, abort, counters),
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn persist(&mut self, way: Way, mut abort: Abort, counters: &Counters) -> bool {
+        let mut tries = Tries::default();
+        loop {
+            counters.count(stats::abort_event(Cause::of(abort)));
+            let next = table::interrupt(self.site, |site| {
+                site.aborted(way, abort, &mut tries, Reviver::aborted)
+            });
+            match next.unwrap_or(Next::FallTo(Way::Helping)) {
+                Next::TryAgain { spins } => (0..spins).for_each(|_| std::hint::spin_loop()),
+                Next::FallTo(later) => {
+                    self.way = later;
+                    return false;
+                }
+            }
+            match rtm().begin() {
+                Ok(()) => return true,
+                Err(another) => abort = another,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn committed(&mut self, way: Way, counters: &Counters) {
+        #[cold]
+        fn report_time(site: CallSite, start: u64) {
+            let end = ticks();
+            table::interrupt(site, |site| site.learner.timed(start, end));
+        }
+        counters.count(stats::commit_event(way));
+        if let Some(start) = self.started {
+            report_time(self.site, start);
+        }
     }
 }
 
-fn rtm() -> Option<Rtm> {
-    // Other threads use software rather than wait while the first one looks.
-    if RTM.load(Relaxed) == UNKNOWN
-        && RTM
-            .compare_exchange(UNKNOWN, ABSENT, Relaxed, Relaxed)
-            .is_ok()
-        && hardware::rtm().is_ok()
-    {
-        RTM.store(PRESENT, Relaxed);
-    }
-    (RTM.load(Relaxed) == PRESENT)
-        .then(|| hytm_htm::detect().ok())
-        .flatten()
+/// Only for a call that has been planned a hardware way.
+#[inline(always)]
+#[allow(unsafe_code)]
+fn rtm() -> Rtm {
+    // SAFETY: a site gets a learner, and so a plan, only after `hardware::rtm` has found RTM.
+    unsafe { Rtm::assume_present() }
 }
 
-/// Returns true inside a hardware transaction. An abort rolls registers and stack back to the
-/// `begin` in here, even after this function has returned.
-#[cold]
-#[inline(never)]
-fn try_hardware(site: CallSite, counters: &Counters) -> bool {
-    let Some(rtm) = rtm() else { return false };
-    let attempt = |thread: &RefCell<PerThread>| {
-        let PerThread { policy, learner } = &mut *thread.borrow_mut();
-        learner.adopt(policy.load().as_deref().copied().unwrap_or_default());
-        let begin = || match rtm.begin() {
-            Err(abort) if REVIVER.with(|reviver| reviver.aborted(abort)) => rtm.begin(),
-            first => first,
-        };
-        learner.enter(site, begin, |cause| {
-            counters.count(stats::abort_event(cause))
-        })
-    };
-    // A thread that is exiting has lost its state, and uses software.
-    THREAD.try_with(attempt).unwrap_or(false)
+/// The time-stamp counter, read after all earlier instructions and before all later ones.
+#[allow(unsafe_code)]
+fn ticks() -> u64 {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has these instructions.
+    unsafe {
+        use std::arch::x86_64::{_mm_lfence, _rdtsc};
+        _mm_lfence();
+        let ticks = _rdtsc();
+        _mm_lfence();
+        ticks
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    unreachable!("only sites that may use RTM are timed")
 }
 
 // SAFETY: a section is an RTM transaction, which commits as one step with the ordering of a locked
 // instruction, or else is undone. Nothing here unwinds or runs a transaction.
 #[allow(unsafe_code)]
 unsafe impl Dispatch for Dispatcher {
-    #[inline]
+    #[inline(always)]
     fn enter_section(&mut self, counters: &Counters) -> bool {
-        RTM.load(Relaxed) != ABSENT && try_hardware(self.site, counters)
+        self.enter_whole(counters)
     }
 
-    #[inline]
+    #[inline(always)]
     fn commit_section(&mut self) {
-        #[inline(never)]
-        fn end(site: CallSite) {
-            if let Ok(rtm) = hytm_htm::detect() {
-                // SAFETY: the engine calls this only in the section that `enter_section` opened.
-                unsafe { rtm.end() };
-            }
-            REVIVER.with(hytm_htm::Reviver::committed);
-            THREAD.with_borrow_mut(|thread| thread.learner.committed(site));
-        }
-        end(self.site);
+        // SAFETY: the engine calls this only in a section that this dispatcher opened.
+        unsafe { rtm().end() };
     }
 
     #[inline]
     fn cancel_section(&mut self, why: Cancel) {
-        #[cold]
-        fn abort(why: Cancel) {
-            match (hytm_htm::detect(), why) {
-                (Ok(rtm), Cancel::Owned) => rtm.abort::<OWNED>(),
-                (Ok(rtm), Cancel::NeedsSoftware) => rtm.abort::<NEEDS_SOFTWARE>(),
-                (Err(_), _) => {}
-            }
+        match why {
+            Cancel::Owned => rtm().abort::<OWNED>(),
+            Cancel::NeedsSoftware => rtm().abort::<NEEDS_SOFTWARE>(),
         }
-        abort(why);
     }
 
-    #[inline]
+    #[inline(always)]
     fn committed_in_section(&mut self, counters: &Counters) {
-        counters.count(stats::HARDWARE_COMMIT);
+        self.committed(Way::Whole, counters);
     }
 
-    #[inline]
+    #[inline(always)]
     fn committed_in_software(&mut self, counters: &Counters) {
-        counters.count(stats::SOFTWARE_COMMIT);
+        self.committed(Way::Helping, counters);
     }
 }
