@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
 
-use super::{Items, THashMap};
+use super::{Items, Scan, THashMap};
 use crate::{Reader, StmResult, Transaction};
 
 /// A hash set, with the costs and conflicts of [`THashMap`]. Cloning it gives another handle to
@@ -24,6 +24,7 @@ pub struct THashSet<T, S = RandomState> {
 
 impl<T: Clone + Eq + Hash + Send + Sync + 'static> THashSet<T> {
     /// Creates an empty set.
+    #[track_caller]
     pub fn new() -> Self {
         Self::default()
     }
@@ -41,6 +42,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static> THashSet<T> {
 
 impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S> {
     /// Creates an empty set that hashes its items with `hasher`.
+    #[track_caller]
     pub fn with_hasher(hasher: S) -> Self {
         Self::with_capacity_and_hasher(0, hasher)
     }
@@ -67,7 +69,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
         self.map.len(tx)
     }
 
-    /// Whether there are no items. Conflicts as [`len`](Self::len) does.
+    /// Whether there are no items. Conflicts as little as [`THashMap::is_empty`] does.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
         self.map.is_empty(tx)
     }
@@ -96,7 +98,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
 
     /// Adds `item` and says whether it was new. If it was not, nothing is written.
     pub fn insert(&self, tx: &mut Transaction, item: T) -> StmResult<bool> {
-        self.map.insert_new(tx, item, ())
+        self.map.try_insert(tx, item, ())
     }
 
     /// Removes `item` and says whether it was there.
@@ -105,7 +107,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
         T: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        Ok(self.map.remove(tx, item)?.is_some())
+        self.map.delete(tx, item)
     }
 
     /// Removes and returns the stored item that equals `item`.
@@ -132,7 +134,7 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
         self.map.retain(tx, |item, ()| keep(item))
     }
 
-    /// Removes every item.
+    /// Removes every item. If there is none, nothing is written.
     pub fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
         self.map.clear(tx)
     }
@@ -146,6 +148,11 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
     /// Every item, in no particular order.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
         self.map.keys(tx)
+    }
+
+    /// The items in no particular order, reading only the buckets that it gets to.
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
+        self.map.scan(tx).project(|(item, ())| item)
     }
 }
 
@@ -162,6 +169,7 @@ where
     T: Clone + Eq + Hash + Send + Sync + 'static,
     S: BuildHasher + Default,
 {
+    #[track_caller]
     fn default() -> Self {
         Self::with_hasher(S::default())
     }
@@ -172,16 +180,18 @@ where
     T: Clone + Eq + Hash + Send + Sync + 'static,
     S: BuildHasher + Default,
 {
+    #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
         Self {
-            map: items.into_iter().map(|item| (item, ())).collect(),
+            map: THashMap::from_iter(items.into_iter().map(|item| (item, ()))),
         }
     }
 }
 
 impl<T: Clone + Eq + Hash + Send + Sync + 'static, const N: usize> From<[T; N]> for THashSet<T> {
+    #[track_caller]
     fn from(items: [T; N]) -> Self {
-        items.into_iter().collect()
+        Self::from_iter(items)
     }
 }
 
@@ -191,6 +201,8 @@ where
     S: BuildHasher,
 {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        f.debug_set().entries(self.map.committed_keys()).finish()
+        let mut set = f.debug_set();
+        self.map.for_each_committed(|item, ()| _ = set.entry(item));
+        set.finish()
     }
 }

@@ -30,15 +30,18 @@ impl Length {
         Ok(sum)
     }
 
+    /// Roughly the committed count, as no part of any transaction.
+    pub(super) fn committed(&self) -> usize {
+        rough_sum(self.stripes.iter().map(TVar::read_atomic))
+    }
+
     /// Roughly the count, without conflicting with the threads that are changing it.
     pub(super) fn estimate(&self, tx: &mut Transaction) -> StmResult<usize> {
-        let own = own_stripe();
-        let mut sum = self.stripes[own].read(tx)?;
-        for stripe in (0..STRIPES).filter(|&stripe| stripe != own) {
-            sum = sum.wrapping_add(self.stripes[stripe].read_atomic());
-        }
-        // Seeing a removal without the insertion before it can take the sum below zero.
-        Ok((sum as isize).max(0) as usize)
+        let own = &self.stripes[own_stripe()];
+        let others = (self.stripes.iter()).filter(|stripe| !TVar::ref_eq(stripe, own));
+        Ok(rough_sum(
+            others.map(TVar::read_atomic).chain([own.read(tx)?]),
+        ))
     }
 
     #[inline]
@@ -51,6 +54,11 @@ impl Length {
         let len = self.get(tx)?;
         self.add(tx, -(len as isize))
     }
+}
+
+fn rough_sum(stripes: impl Iterator<Item = usize>) -> usize {
+    // Seeing a removal without the insertion before it can take the sum below zero.
+    (stripes.fold(0, usize::wrapping_add) as isize).max(0) as usize
 }
 
 /// How many live threads use each stripe. Any choice of stripe is correct, hence `Relaxed`.

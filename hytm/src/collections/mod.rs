@@ -35,6 +35,7 @@
 #![forbid(unsafe_code)]
 
 mod broadcast;
+mod cloner;
 mod closed;
 mod hash_map;
 mod hash_set;
@@ -42,10 +43,12 @@ mod items;
 mod length;
 mod mvar;
 mod ord_map;
+mod ord_set;
 mod pages;
 mod parcel;
 mod priority_queue;
 mod queue;
+mod scan;
 mod semaphore;
 mod status;
 mod vec;
@@ -57,8 +60,10 @@ pub use self::hash_set::THashSet;
 pub use self::items::Items;
 pub use self::mvar::TMVar;
 pub use self::ord_map::TOrdMap;
+pub use self::ord_set::TOrdSet;
 pub use self::parcel::{Claim, Parcel};
 pub use self::priority_queue::TPriorityQueue;
 pub use self::queue::TQueue;
+pub use self::scan::Scan;
 pub use self::semaphore::TSemaphore;
 pub use self::vec::TVec;

@@ -1,151 +1,124 @@
 //! The entries whose hashes lead to one variable.
 
 use std::borrow::Borrow;
-use std::mem;
-use std::sync::Arc;
+use std::{iter, mem};
 
-use smallvec::SmallVec;
+use super::group::{Entry, Group};
 
-/// How many of a bucket's entries have tags. Any more are found by comparing keys.
-const TAGGED: usize = 16;
-const ONE_IN_EACH_BYTE: u128 = u128::MAX / 0xff;
-
-/// How a bucket holds a key and a value. An update copies the whole bucket.
-pub(super) trait Entry: Clone + Send + Sync + 'static {
-    type Key: Clone + Eq;
-    type Value: Clone;
-
-    fn new(key: Self::Key, value: Self::Value) -> Self;
-    fn pair(&self) -> (&Self::Key, &Self::Value);
+/// Where an entry is in its bucket.
+#[derive(Clone, Copy)]
+pub(super) struct Position {
+    /// Zero for the first group, and from one on for the overflow.
+    group: usize,
+    slot: usize,
 }
 
-/// Whether entries are so plain and small that copying them costs less than following a pointer.
-pub(super) const fn is_plain<K, V>() -> bool {
-    !mem::needs_drop::<(K, V)>() && size_of::<(K, V)>() <= 32
-}
-
-impl<K, V> Entry for (K, V)
-where
-    K: Clone + Eq + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
-{
-    type Key = K;
-    type Value = V;
-
-    #[inline]
-    fn new(key: K, value: V) -> Self {
-        (key, value)
-    }
-
-    #[inline]
-    fn pair(&self) -> (&K, &V) {
-        (&self.0, &self.1)
-    }
-}
-
-impl<K, V> Entry for Arc<(K, V)>
-where
-    K: Clone + Eq + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
-{
-    type Key = K;
-    type Value = V;
-
-    #[inline]
-    fn new(key: K, value: V) -> Self {
-        Self::new((key, value))
-    }
-
-    #[inline]
-    fn pair(&self) -> (&K, &V) {
-        (&self.0, &self.1)
-    }
-}
-
-/// Holds up to `ROOM` entries in its variable's own allocation.
+/// An update copies the whole bucket, which nearly always is one group.
 #[repr(C)]
-pub(super) struct Bucket<E, const ROOM: usize> {
-    /// A byte of each entry's hash, which is never zero; then zeros.
-    tags: [u8; TAGGED],
-    entries: SmallVec<[E; ROOM]>,
+pub(super) struct Bucket<K, V, const N: usize> {
+    /// None of these is empty.
+    overflow: Option<Box<[Group<K, V, N>]>>,
+    first: Group<K, V, N>,
 }
 
-impl<E: Entry, const ROOM: usize> Bucket<E, ROOM> {
-    #[inline]
-    pub(super) fn entries(&self) -> &[E] {
-        &self.entries
+impl<K, V, const N: usize> Bucket<K, V, N> {
+    pub(super) fn is_empty(&self) -> bool {
+        self.first.is_empty() && self.overflow.is_none()
+    }
+
+    fn groups(&self) -> impl Iterator<Item = &Group<K, V, N>> {
+        iter::once(&self.first).chain(self.overflow.as_deref().unwrap_or_default())
+    }
+
+    pub(super) fn entries(&self) -> impl Iterator<Item = (Position, &(K, V))> {
+        self.groups().enumerate().flat_map(|(group, held)| {
+            let entry = move |slot| (Position { group, slot }, held.pair(slot));
+            held.occupied().map(entry)
+        })
     }
 
     #[inline]
-    pub(super) fn position<Q>(&self, tag: u8, key: &Q) -> Option<usize>
+    pub(super) fn find<Q>(&self, tag: u8, key: &Q) -> Option<(Position, &(K, V))>
     where
-        E::Key: Borrow<Q>,
+        K: Borrow<Q>,
         Q: Eq + ?Sized,
     {
-        let entries = self.entries();
-        let has_key = |at: &usize| {
-            entries
-                .get(*at)
-                .is_some_and(|it| it.pair().0.borrow() == key)
-        };
-        // Compares all tags at once. A bit is set for each match, and now and then a neighbour.
-        let differences = u128::from_le_bytes(self.tags) ^ (ONE_IN_EACH_BYTE * u128::from(tag));
-        let mut matches =
-            differences.wrapping_sub(ONE_IN_EACH_BYTE) & !differences & (ONE_IN_EACH_BYTE << 7);
-        while matches != 0 {
-            let at = matches.trailing_zeros() as usize / 8;
-            if has_key(&at) {
-                return Some(at);
-            }
-            matches &= matches - 1;
+        if let Some((slot, pair)) = self.first.find(tag, key) {
+            return Some((Position { group: 0, slot }, pair));
         }
-        (TAGGED..entries.len()).find(has_key)
+        iter::zip(1.., self.overflow.as_deref()?).find_map(|(group, held)| {
+            let (slot, pair) = held.find(tag, key)?;
+            Some((Position { group, slot }, pair))
+        })
     }
 
     #[inline]
-    pub(super) fn push(&mut self, tag: u8, entry: E) {
-        if let Some(place) = self.tags.get_mut(self.entries.len()) {
-            *place = tag;
+    pub(super) fn push(&mut self, tag: u8, entry: Entry<K, V, N>) {
+        match self.first.vacancy() {
+            Some(slot) => self.first.set(slot, tag, entry),
+            None => self.push_to_overflow(tag, entry),
         }
-        self.entries.push(entry);
     }
 
-    /// Keeps the key that is there, as std's maps do.
-    #[inline]
-    pub(super) fn set_value(&mut self, at: usize, value: E::Value) {
-        self.entries[at] = E::new(self.entries[at].pair().0.clone(), value);
+    #[cold]
+    fn push_to_overflow(&mut self, tag: u8, entry: Entry<K, V, N>) {
+        let mut groups = Vec::from(self.overflow.take().unwrap_or_default());
+        let vacancy = |(at, group): (usize, &Group<K, V, N>)| Some((at, group.vacancy()?));
+        let (at, slot) = (groups.iter().enumerate().find_map(vacancy)).unwrap_or_else(|| {
+            groups.reserve_exact(1);
+            groups.push(Group::default());
+            (groups.len() - 1, 0)
+        });
+        groups[at].set(slot, tag, entry);
+        self.overflow = Some(groups.into());
     }
 
     #[inline]
-    pub(super) fn remove(&mut self, at: usize, tag_of: impl FnOnce(&E::Key) -> u8) {
-        let last = self.entries.len() - 1;
-        if let Some(&moved) = self.tags.get(last) {
-            self.tags[at] = moved;
-            self.tags[last] = 0;
-        } else if at < TAGGED {
-            self.tags[at] = tag_of(self.entries[last].pair().0);
+    fn group_mut(&mut self, at: Position) -> &mut Group<K, V, N> {
+        match &mut self.overflow {
+            Some(groups) if at.group > 0 => &mut groups[at.group - 1],
+            _ => &mut self.first,
         }
-        self.entries.swap_remove(at);
+    }
+
+    #[inline]
+    pub(super) fn replace(&mut self, at: Position, tag: u8, entry: Entry<K, V, N>) {
+        self.group_mut(at).set(at.slot, tag, entry);
+    }
+
+    /// The entries before `at` keep their positions.
+    #[inline]
+    pub(super) fn remove(&mut self, at: Position) {
+        self.group_mut(at).remove(at.slot);
+        if let Some(groups) = &mut self.overflow {
+            let mut groups = Vec::from(mem::take(groups));
+            groups.retain(|group| !group.is_empty());
+            self.overflow = (!groups.is_empty()).then(|| groups.into());
+        }
+    }
+
+    pub(super) fn drain(self, mut receive: impl FnMut(Entry<K, V, N>)) {
+        for group in iter::once(self.first).chain(self.overflow.unwrap_or_default()) {
+            group.drain(&mut receive);
+        }
     }
 }
 
-impl<E: Entry, const ROOM: usize> Clone for Bucket<E, ROOM> {
+impl<K, V, const N: usize> Clone for Bucket<K, V, N> {
     #[inline]
     fn clone(&self) -> Self {
-        let mut entries = SmallVec::with_capacity(self.entries.len());
-        entries.extend(self.entries.iter().cloned());
         Self {
-            tags: self.tags,
-            entries,
+            overflow: self.overflow.clone(),
+            first: self.first.clone(),
         }
     }
 }
 
-impl<E: Entry, const ROOM: usize> Default for Bucket<E, ROOM> {
+impl<K, V, const N: usize> Default for Bucket<K, V, N> {
     fn default() -> Self {
         Self {
-            tags: [0; TAGGED],
-            entries: SmallVec::new(),
+            overflow: None,
+            first: Group::default(),
         }
     }
 }
@@ -153,21 +126,26 @@ impl<E: Entry, const ROOM: usize> Default for Bucket<E, ROOM> {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::collections::cloner::ByClone;
+    use crate::collections::hash_map::group::{SLOTS, copier};
 
     #[test]
     fn keys_stay_findable_as_an_overfull_bucket_empties() {
         // Neighbouring tags, some shared, provoke the false matches.
-        let tag_of = |key: &u8| key % 7 + 1;
-        let mut bucket = Bucket::<(u8, ()), 12>::default();
-        (0..40).for_each(|key| bucket.push(tag_of(&key), (key, ())));
+        let tag_of = |key: u8| key % 7;
+        let mut bucket = Bucket::<u8, (), SLOTS>::default();
+        for key in 0..40 {
+            // Some groups are converted on the way, and some never.
+            let copier = copier::<_, _, SLOTS, ByClone>().filter(|_| key % 11 == 3);
+            bucket.push(tag_of(key), Entry::Owned((key, ()), copier));
+        }
         for removed in 0..40 {
-            bucket.remove(bucket.position(tag_of(&removed), &removed).unwrap(), tag_of);
+            bucket.remove(bucket.find(tag_of(removed), &removed).unwrap().0);
             for key in 0..40 {
-                let found = bucket
-                    .position(tag_of(&key), &key)
-                    .map(|at| bucket.entries()[at].0);
+                let found = bucket.find(tag_of(key), &key).map(|(_, pair)| pair.0);
                 assert_eq!(found, (key > removed).then_some(key));
             }
         }
+        assert!(bucket.is_empty());
     }
 }

@@ -6,7 +6,7 @@ use std::hash::{BuildHasher, Hash};
 pub(super) struct Hashed {
     /// Chooses the bucket.
     pub(super) bits: u32,
-    /// Tells apart most keys in a bucket. It is never zero.
+    /// Tells apart most keys in a bucket.
     pub(super) tag: u8,
     /// Measuring the load reads other threads' counters, so only one key in 16 does it.
     pub(super) checks_load: bool,
@@ -20,7 +20,7 @@ impl Hashed {
         let mixed = (product >> 64) as u64 ^ product as u64;
         Self {
             bits: (mixed ^ (mixed >> 32)) as u32,
-            tag: ((mixed >> 52) as u8).max(1),
+            tag: (mixed >> 52) as u8,
             checks_load: mixed >> 60 == 0,
         }
     }

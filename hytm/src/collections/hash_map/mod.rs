@@ -1,6 +1,20 @@
-//! The hash map's public face.
+//! The hash map's public face: construction and queries.
+
+/// Evaluates `$body` on the map's store, and compiles it for that representation only.
+macro_rules! with_store {
+    ($map:expr, |$store:ident| $body:expr) => {{
+        use $crate::collections::hash_map::{Shared, group::is_plain};
+        match &*$map.shared {
+            Shared::Plain($store) if const { is_plain::<K, V>() } => $body,
+            Shared::Counted($store) if const { !is_plain::<K, V>() } => $body,
+            _ => unreachable!("the types choose the representation"),
+        }
+    }};
+}
 
 mod bucket;
+mod changes;
+mod group;
 mod hashed;
 mod store;
 mod table;
@@ -10,10 +24,11 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
 use std::sync::Arc;
 
-use self::bucket::{Entry, is_plain};
+use self::group::{SLOTS, is_plain};
 use self::store::Store;
-use super::Items;
-use crate::{Reader, StmResult, Transaction};
+use super::scan::collect;
+use super::{Items, Scan};
+use crate::{Reader, StmResult};
 
 const MAX_INITIAL_CAPACITY: usize = 1 << 26;
 
@@ -42,29 +57,19 @@ pub struct THashMap<K, V, S = RandomState> {
 
 /// Which of the two is fixed by the types.
 enum Shared<K, V, S> {
-    /// Few and full buckets, so that their variables stay in the cache.
-    Plain(Store<(K, V), S, 12>),
-    /// Small buckets, since an update touches the count of every neighbour.
-    Counted(Store<Arc<(K, V)>, S, 4>),
-}
-
-/// Evaluates `$body` on the map's store, and compiles it for that representation only.
-macro_rules! with_store {
-    ($map:expr, |$store:ident| $body:expr) => {
-        match &*$map.shared {
-            Shared::Plain($store) if const { is_plain::<K, V>() } => $body,
-            Shared::Counted($store) if const { !is_plain::<K, V>() } => $body,
-            _ => unreachable!("the types choose the representation"),
-        }
-    };
+    /// Buckets have room for the entries themselves.
+    Plain(Store<K, V, S, SLOTS>),
+    /// Buckets only point to entries.
+    Counted(Store<K, V, S, 0>),
 }
 
 impl<K, V> THashMap<K, V>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
 {
-    /// Creates an empty map.
+    /// Creates an empty map. It makes its buckets at the first insertion.
+    #[track_caller]
     pub fn new() -> Self {
         Self::default()
     }
@@ -83,10 +88,11 @@ where
 impl<K, V, S> THashMap<K, V, S>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
     S: BuildHasher,
 {
     /// Creates an empty map that hashes its keys with `hasher`.
+    #[track_caller]
     pub fn with_hasher(hasher: S) -> Self {
         Self::with_capacity_and_hasher(0, hasher)
     }
@@ -105,6 +111,7 @@ where
         Self::build(capacity, hasher, Vec::new())
     }
 
+    #[track_caller]
     fn build(capacity: usize, hasher: S, entries: Vec<(K, V)>) -> Self {
         let shared = if const { is_plain::<K, V>() } {
             Shared::Plain(Store::new(capacity, hasher, entries))
@@ -123,12 +130,15 @@ where
 
     /// The number of entries. Conflicts with every addition and removal of a key.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
-        with_store!(self, |store| store.len.get(tx))
+        with_store!(self, |store| store.len(tx))
     }
 
-    /// Whether there are no entries. Conflicts as [`len`](Self::len) does.
+    /// Whether there are no entries.
+    ///
+    /// Unlike [`len`](Self::len), this reads buckets only until it finds an entry, so a map that
+    /// has some conflicts with few of the keys that come and go.
     pub fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
-        Ok(self.len(tx)? == 0)
+        with_store!(self, |store| store.is_empty(tx))
     }
 
     /// A clone of the value for `key`.
@@ -137,6 +147,7 @@ where
     where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
+        V: Clone,
     {
         Ok(self.get_ref(tx, key)?.cloned())
     }
@@ -178,83 +189,10 @@ where
         Ok(self.get_key_value(tx, key)?.is_some())
     }
 
-    /// Sets the value for `key` and returns the previous one. A key already present is kept.
-    pub fn insert(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<Option<V>> {
-        with_store!(self, |store| store.insert(tx, key, value))
-    }
-
-    /// A clone of the value for `key`, after inserting `default()` if there was none.
-    pub fn get_or_insert_with(
-        &self,
-        tx: &mut Transaction,
-        key: K,
-        default: impl FnOnce() -> V,
-    ) -> StmResult<V> {
-        with_store!(self, |store| {
-            let place = store.find(tx, &key)?;
-            if let Some((_, value)) = place.pair() {
-                return Ok(value.clone());
-            }
-            let value = default();
-            store.add(tx, &place, key, value.clone())?;
-            Ok(value)
-        })
-    }
-
-    /// Removes the entry for `key` and returns its value.
-    pub fn remove<Q>(&self, tx: &mut Transaction, key: &Q) -> StmResult<Option<V>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + Hash + ?Sized,
-    {
-        with_store!(self, |store| store
-            .remove(tx, key, |(_, value)| value.clone()))
-    }
-
-    /// Removes the entry for `key` and returns the stored key and its value.
-    pub fn remove_entry<Q>(&self, tx: &mut Transaction, key: &Q) -> StmResult<Option<(K, V)>>
-    where
-        K: Borrow<Q>,
-        Q: Eq + Hash + ?Sized,
-    {
-        let clone_both = |(key, value): (&K, &V)| (key.clone(), value.clone());
-        with_store!(self, |store| store.remove(tx, key, clone_both))
-    }
-
-    /// Inserts each of `entries`.
-    pub fn extend(
-        &self,
-        tx: &mut Transaction,
-        entries: impl IntoIterator<Item = (K, V)>,
-    ) -> StmResult<()> {
-        let mut entries = entries.into_iter();
-        entries.try_for_each(|(key, value)| self.insert(tx, key, value).map(drop))
-    }
-
-    /// Removes the entries for which `keep` is false.
-    pub fn retain(&self, tx: &mut Transaction, keep: impl FnMut(&K, &V) -> bool) -> StmResult<()> {
-        with_store!(self, |store| store.retain(tx, keep))
-    }
-
-    /// Removes every entry.
-    pub fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
-        with_store!(self, |store| {
-            store.table.clear(tx)?;
-            store.len.clear(tx)
-        })
-    }
-
-    /// Removes every entry and returns them, in no particular order.
-    pub fn drain(&self, tx: &mut Transaction) -> StmResult<Vec<(K, V)>> {
-        let entries = self.iter(tx)?;
-        let entries = entries.map(|(k, v)| (k.clone(), v.clone())).collect();
-        self.clear(tx)?;
-        Ok(entries)
-    }
-
-    /// Every entry, in no particular order.
+    /// Every entry, in no particular order. They are all read at once; [`scan`](Self::scan) reads
+    /// them as it goes.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<(&'a K, &'a V)>> {
-        with_store!(self, |store| store.pairs(tx).map(Items::new))
+        with_store!(self, |store| collect(tx, store.walk()))
     }
 
     /// Every key, in no particular order.
@@ -267,39 +205,19 @@ where
         Ok(self.iter(tx)?.project(|(_, value)| value))
     }
 
-    /// Adds `key` unless it is present, in which case nothing is written.
-    pub(super) fn insert_new(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<bool> {
-        with_store!(self, |store| {
-            let place = store.find(tx, &key)?;
-            let is_new = place.pair().is_none();
-            if is_new {
-                store.add(tx, &place, key, value)?;
-            }
-            Ok(is_new)
-        })
-    }
-
-    /// The committed keys, for `Debug`.
-    pub(super) fn committed_keys(&self) -> impl Iterator<Item = K> {
-        let mut keys: Vec<K> = Vec::new();
-        self.for_each_committed(|key, _| keys.push(key.clone()));
-        keys.into_iter()
+    /// The entries in no particular order, reading only the buckets that it gets to.
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(
+        &'a self,
+        tx: &'t mut R,
+    ) -> Scan<'t, R, (&'a K, &'a V)> {
+        with_store!(self, |store| Scan::new(tx, store.walk()))
     }
 }
 
-impl<K, V, S> THashMap<K, V, S>
-where
-    K: Clone + Eq + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
-{
-    fn for_each_committed(&self, mut visit: impl FnMut(&K, &V)) {
-        with_store!(self, |store| for bucket in store.table.committed() {
-            bucket
-                .entries()
-                .iter()
-                .map(Entry::pair)
-                .for_each(|(key, value)| visit(key, value));
-        });
+impl<K: Send + Sync + 'static, V: Send + Sync + 'static, S> THashMap<K, V, S> {
+    /// For `Debug`.
+    pub(super) fn for_each_committed(&self, visit: impl FnMut(&K, &V)) {
+        with_store!(self, |store| store.for_each_committed(visit));
     }
 }
 
@@ -314,9 +232,10 @@ impl<K, V, S> Clone for THashMap<K, V, S> {
 impl<K, V, S> Default for THashMap<K, V, S>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
     S: BuildHasher + Default,
 {
+    #[track_caller]
     fn default() -> Self {
         Self::with_hasher(S::default())
     }
@@ -325,9 +244,10 @@ where
 impl<K, V, S> FromIterator<(K, V)> for THashMap<K, V, S>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
     S: BuildHasher + Default,
 {
+    #[track_caller]
     fn from_iter<I: IntoIterator<Item = (K, V)>>(entries: I) -> Self {
         Self::build(0, S::default(), Vec::from_iter(entries))
     }
@@ -336,17 +256,18 @@ where
 impl<K, V, const N: usize> From<[(K, V); N]> for THashMap<K, V>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
-    V: Clone + Send + Sync + 'static,
+    V: Send + Sync + 'static,
 {
+    #[track_caller]
     fn from(entries: [(K, V); N]) -> Self {
-        entries.into_iter().collect()
+        Self::from_iter(entries)
     }
 }
 
 impl<K, V, S> Debug for THashMap<K, V, S>
 where
     K: Clone + Debug + Eq + Send + Sync + 'static,
-    V: Clone + Debug + Send + Sync + 'static,
+    V: Debug + Send + Sync + 'static,
 {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut map = f.debug_map();

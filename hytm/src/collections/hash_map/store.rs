@@ -3,170 +3,254 @@
 use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
-use super::bucket::{Bucket, Entry};
+use super::bucket::{Bucket, Position};
+use super::group::{Entry, copier};
 use super::hashed::Hashed;
 use super::table::Table;
-use crate::collections::length::Length;
+use crate::collections::cloner::{Cloner, IfPrimitive, unit};
+use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
-pub(super) struct Store<E, S, const ROOM: usize> {
-    pub(super) table: Table<E, ROOM>,
+pub(super) struct Store<K, V, S, const N: usize> {
+    /// `None` until there is an entry or a capacity to hold, and again after a `clear`.
+    root: TVar<Option<Table<K, V, N>>>,
     pub(super) hasher: S,
-    pub(super) len: Length,
+    capacity: usize,
 }
 
-/// Where a key is, or would go.
-pub(super) struct Place<'a, E, const ROOM: usize> {
+/// Where a key is, or would go. It is good until the map is next written.
+pub(super) struct Place<'a, K, V, S, const N: usize> {
+    store: &'a Store<K, V, S, N>,
     hash: Hashed,
-    var: &'a TVar<Bucket<E, ROOM>>,
-    bucket: &'a Bucket<E, ROOM>,
-    position: Option<usize>,
+    home: Option<Home<'a, K, V, N>>,
+    found: Option<(Position, &'a (K, V))>,
 }
 
-impl<'a, E: Entry, const ROOM: usize> Place<'a, E, ROOM> {
-    #[inline]
-    pub(super) fn pair(&self) -> Option<(&'a E::Key, &'a E::Value)> {
-        self.position.map(|at| self.bucket.entries()[at].pair())
+struct Home<'a, K, V, const N: usize> {
+    table: &'a Table<K, V, N>,
+    var: &'a TVar<Bucket<K, V, N>>,
+    bucket: &'a Bucket<K, V, N>,
+}
+
+impl<K: Send + Sync + 'static, V: Send + Sync + 'static, S, const N: usize> Store<K, V, S, N> {
+    /// Reads one bucket at a time, outside any transaction.
+    pub(super) fn for_each_committed(&self, mut visit: impl FnMut(&K, &V)) {
+        let buckets = with_committed(&self.root, |table| Some(table.as_ref()?.buckets.clone()));
+        for bucket in buckets.iter().flat_map(|buckets| buckets.iter()) {
+            for (_, (key, value)) in bucket.read_atomic().entries() {
+                visit(key, value);
+            }
+        }
     }
 }
 
-impl<E: Entry<Key: Hash>, S: BuildHasher, const ROOM: usize> Store<E, S, ROOM> {
-    pub(super) fn new(capacity: usize, hasher: S, entries: Vec<(E::Key, E::Value)>) -> Self {
-        let (table, len) = Table::new(capacity, &hasher, entries);
+impl<K, V, S, const N: usize> Store<K, V, S, N>
+where
+    K: Clone + Eq + Hash + Send + Sync + 'static,
+    V: Send + Sync + 'static,
+    S: BuildHasher,
+{
+    #[track_caller]
+    pub(super) fn new(capacity: usize, hasher: S, entries: Vec<(K, V)>) -> Self {
+        let table = Self::initial_table(capacity, &hasher, entries);
         Self {
-            table,
+            root: TVar::new(table),
             hasher,
-            len: Length::new(len),
+            capacity,
         }
     }
 
+    fn initial_table(capacity: usize, hasher: &S, entries: Vec<(K, V)>) -> Option<Table<K, V, N>> {
+        let copier = copier::<K, V, N, IfPrimitive>();
+        (capacity > 0 || !entries.is_empty()).then(|| Table::new(capacity, hasher, entries, copier))
+    }
+
     #[inline]
+    fn table<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Option<&'a Table<K, V, N>>> {
+        Ok(self.root.read_ref(tx)?.as_ref())
+    }
+
+    pub(super) fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
+        self.table(tx)?.map_or(Ok(0), |table| table.len.get(tx))
+    }
+
+    pub(super) fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
+        self.table(tx)?.map_or(Ok(true), |table| table.is_empty(tx))
+    }
+
+    #[inline(always)]
     pub(super) fn find<'a, Q>(
         &'a self,
         tx: &mut (impl Reader + 'a),
         key: &Q,
-    ) -> StmResult<Place<'a, E, ROOM>>
+    ) -> StmResult<Place<'a, K, V, S, N>>
     where
-        E::Key: Borrow<Q>,
+        K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
         let hash = Hashed::new(&self.hasher, key);
-        let var = self.table.bucket(tx, hash.bits)?;
-        let bucket = var.read_ref(tx)?;
+        let (mut home, mut found) = (None, None);
+        if let Some(table) = self.table(tx)? {
+            let var = table.bucket(hash.bits);
+            let bucket = var.read_ref(tx)?;
+            home = Some(Home { table, var, bucket });
+            found = bucket.find(hash.tag, key);
+        }
         Ok(Place {
+            store: self,
             hash,
-            var,
-            bucket,
-            position: bucket.position(hash.tag, key),
+            home,
+            found,
         })
     }
 
-    #[inline]
-    pub(super) fn insert(
-        &self,
-        tx: &mut Transaction,
-        key: E::Key,
-        value: E::Value,
-    ) -> StmResult<Option<E::Value>> {
-        let place = self.find(tx, &key)?;
-        let Some(at) = place.position else {
-            return self.add(tx, &place, key, value).map(|()| None);
-        };
-        let previous = place.bucket.entries()[at].pair().1.clone();
-        let mut bucket = place.bucket.clone();
-        bucket.set_value(at, value);
-        place.var.write(tx, bucket)?;
-        Ok(Some(previous))
-    }
-
-    /// Adds a key that `find` did not find.
-    pub(super) fn add(
-        &self,
-        tx: &mut Transaction,
-        place: &Place<E, ROOM>,
-        key: E::Key,
-        value: E::Value,
-    ) -> StmResult<()> {
-        let mut bucket = place.bucket.clone();
-        bucket.push(place.hash.tag, E::new(key, value));
-        place.var.write(tx, bucket)?;
-        self.len.add(tx, 1)?;
-        if place.hash.checks_load {
-            let entries = self.len.estimate(tx)?;
-            self.table.grow(tx, &self.hasher, entries)?;
+    pub(super) fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
+        if self.is_empty(tx)? {
+            return Ok(());
         }
-        Ok(())
-    }
-
-    pub(super) fn remove<Q, R>(
-        &self,
-        tx: &mut Transaction,
-        key: &Q,
-        result: impl FnOnce((&E::Key, &E::Value)) -> R,
-    ) -> StmResult<Option<R>>
-    where
-        E::Key: Borrow<Q>,
-        Q: Eq + Hash + ?Sized,
-    {
-        let place = self.find(tx, key)?;
-        let Some(at) = place.position else {
-            return Ok(None);
-        };
-        let removed = result(place.bucket.entries()[at].pair());
-        let mut bucket = place.bucket.clone();
-        bucket.remove(at, |key| self.tag_of(key));
-        place.var.write(tx, bucket)?;
-        self.len.add(tx, -1)?;
-        if place.hash.checks_load {
-            let entries = self.len.estimate(tx)?;
-            self.table.shrink(tx, &self.hasher, entries)?;
-        }
-        Ok(Some(removed))
+        let table = Self::initial_table(self.capacity, &self.hasher, Vec::new());
+        self.root.write(tx, table)
     }
 
     pub(super) fn retain(
         &self,
         tx: &mut Transaction,
-        mut keep: impl FnMut(&E::Key, &E::Value) -> bool,
+        mut keep: impl FnMut(&K, &V) -> bool,
     ) -> StmResult<()> {
-        let mut remaining: usize = 0;
-        for var in self.table.buckets(tx)?.iter() {
+        let Some(table) = self.table(tx)? else {
+            return Ok(());
+        };
+        let (mut remaining, mut has_removed, mut rejected) = (0, false, Vec::new());
+        for var in table.buckets.iter() {
             let bucket = var.read_ref(tx)?;
-            let mut kept: Option<Bucket<E, ROOM>> = None;
-            // Backwards, since a removal moves the last entry.
-            for (at, entry) in bucket.entries().iter().enumerate().rev() {
-                let (key, value) = entry.pair();
+            for (at, (key, value)) in bucket.entries() {
                 if keep(key, value) {
                     remaining += 1;
                 } else {
-                    kept.get_or_insert_with(|| bucket.clone())
-                        .remove(at, |key| self.tag_of(key));
+                    rejected.push(at);
                 }
             }
-            if let Some(kept) = kept {
-                self.len.add(
-                    tx,
-                    kept.entries().len() as isize - bucket.entries().len() as isize,
-                )?;
+            if !rejected.is_empty() {
+                let (mut kept, count) = (bucket.clone(), rejected.len());
+                rejected.drain(..).rev().for_each(|at| kept.remove(at));
                 var.write(tx, kept)?;
+                table.len.add(tx, -(count as isize))?;
+                has_removed = true;
             }
         }
-        while self.table.shrink(tx, &self.hasher, remaining)? {}
+        while has_removed && self.shrink(tx, remaining)? {}
         Ok(())
     }
 
-    pub(super) fn pairs<'a>(
+    /// A function that gives the next entry on each call, and reads a bucket when it gets there.
+    pub(super) fn walk<'a, R: Reader + 'a>(
         &'a self,
-        tx: &mut (impl Reader + 'a),
-    ) -> StmResult<Vec<(&'a E::Key, &'a E::Value)>> {
-        let mut pairs = Vec::new();
-        for bucket in self.table.buckets(tx)?.iter() {
-            pairs.extend(bucket.read_ref(tx)?.entries().iter().map(E::pair));
+    ) -> impl FnMut(&mut R) -> StmResult<Option<(&'a K, &'a V)>> {
+        let (mut buckets, mut entries) = (None, None);
+        move |tx| loop {
+            if let Some((_, pair)) = entries.as_mut().and_then(Iterator::next) {
+                let (key, value): &(K, V) = pair;
+                return Ok(Some((key, value)));
+            }
+            if buckets.is_none() {
+                buckets = self.table(tx)?.map(|table| table.buckets.iter());
+            }
+            match buckets.as_mut().and_then(Iterator::next) {
+                Some(var) => entries = Some(Bucket::entries(TVar::read_ref(var, tx)?)),
+                None => return Ok(None),
+            }
         }
-        Ok(pairs)
     }
 
-    fn tag_of(&self, key: &E::Key) -> u8 {
-        Hashed::new(&self.hasher, key).tag
+    #[cold]
+    fn grow(&self, tx: &mut Transaction, table: &Table<K, V, N>) -> StmResult<()> {
+        let len = table.len.estimate(tx)?;
+        let resize = table.grown(tx, &self.hasher, len)?;
+        resize.map_or(Ok(()), |resize| resize.install(tx, &self.root))
+    }
+
+    /// Removes a page if `len` entries leave the table mostly empty, and says whether it did.
+    #[cold]
+    fn shrink(&self, tx: &mut Transaction, len: usize) -> StmResult<bool> {
+        let Some(table) = self.table(tx)? else {
+            return Ok(false);
+        };
+        match table.shrunk(tx, &self.hasher, len, self.capacity)? {
+            Some(resize) => resize.install(tx, &self.root).map(|()| true),
+            None => Ok(false),
+        }
+    }
+
+    #[cold]
+    fn start<C: Cloner<V>>(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        let table = Table::new(0, &self.hasher, vec![(key, value)], copier::<K, V, N, C>());
+        self.root.write(tx, Some(table))
+    }
+}
+
+impl<'a, K, V, S, const N: usize> Place<'a, K, V, S, N>
+where
+    K: Clone + Eq + Hash + Send + Sync + 'static,
+    V: Send + Sync + 'static,
+    S: BuildHasher,
+{
+    #[inline]
+    pub(super) fn pair(&self) -> Option<(&'a K, &'a V)> {
+        self.found.map(|(_, (key, value))| (key, value))
+    }
+
+    /// Adds a key that was not found.
+    #[inline]
+    pub(super) fn add<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        let Some(Home { table, var, bucket }) = self.home else {
+            return self.store.start::<C>(tx, key, value);
+        };
+        let mut bucket = bucket.clone();
+        let entry = Entry::Owned((key, value), copier::<K, V, N, C>());
+        bucket.push(self.hash.tag, entry);
+        var.write(tx, bucket)?;
+        table.len.add(tx, 1)?;
+        if self.hash.checks_load {
+            self.store.grow(tx, table)?;
+        }
+        Ok(())
+    }
+
+    /// Gives the key a new value if it was found.
+    #[inline]
+    pub(super) fn replace<C: Cloner<V>>(self, tx: &mut Transaction, value: V) -> StmResult<()> {
+        let (Some(home), Some((at, (key, _))), None) = (self.home, self.found, unit::<V>()) else {
+            return Ok(());
+        };
+        let mut bucket = home.bucket.clone();
+        let entry = Entry::Owned((key.clone(), value), copier::<K, V, N, C>());
+        bucket.replace(at, self.hash.tag, entry);
+        home.var.write(tx, bucket)
+    }
+
+    /// Adds or replaces. A key that is there is kept, as in std's maps.
+    #[inline]
+    pub(super) fn set<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        match self.found {
+            Some(_) => self.replace::<C>(tx, value),
+            None => self.add::<C>(tx, key, value),
+        }
+    }
+
+    /// Removes the key if it was found.
+    #[inline]
+    pub(super) fn remove(self, tx: &mut Transaction) -> StmResult<()> {
+        let (Some(Home { table, var, bucket }), Some((at, _))) = (self.home, self.found) else {
+            return Ok(());
+        };
+        let mut bucket = bucket.clone();
+        bucket.remove(at);
+        var.write(tx, bucket)?;
+        table.len.add(tx, -1)?;
+        if self.hash.checks_load {
+            let len = table.len.estimate(tx)?;
+            self.store.shrink(tx, len)?;
+        }
+        Ok(())
     }
 }

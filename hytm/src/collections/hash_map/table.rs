@@ -5,18 +5,32 @@
 
 use std::hash::{BuildHasher, Hash};
 use std::mem;
+use std::sync::Arc;
 
-use super::bucket::{Bucket, Entry};
+use super::bucket::Bucket;
+use super::group::{Copier, Entry};
 use super::hashed::Hashed;
+use crate::collections::length::Length;
 use crate::collections::pages::{PAGE, Pages};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// Buckets are chosen by 32 bits of the hash. Past this size, buckets fill up instead.
 const MAX_BUCKETS: usize = 1 << 31;
 
-pub(super) struct Table<E, const ROOM: usize> {
-    buckets: TVar<Pages<Bucket<E, ROOM>>>,
-    min_buckets: usize,
+/// With more buckets than this to an entry, finding an entry costs too much to prove that one exists.
+const SPARSEST_SEARCHED: usize = 1024;
+
+/// The variables of a map that has or had entries. A resize makes a new one that shares them.
+pub(super) struct Table<K, V, const N: usize> {
+    pub(super) buckets: Pages<Bucket<K, V, N>>,
+    pub(super) len: Arc<Length>,
+}
+
+/// A resize step that has done all its hashing and cloning, so that a panic there cannot leave
+/// half of it behind.
+pub(super) struct Resize<K, V, const N: usize> {
+    table: Table<K, V, N>,
+    writes: Vec<(usize, Bucket<K, V, N>)>,
 }
 
 #[inline]
@@ -28,145 +42,143 @@ fn bucket_index(hash: u32, buckets: usize) -> usize {
     unsplit | (hash as usize & (split_bit * usize::from(is_split)))
 }
 
-impl<E: Entry, const ROOM: usize> Table<E, ROOM> {
-    /// The committed buckets, read one at a time.
-    pub(super) fn committed(&self) -> Vec<Bucket<E, ROOM>> {
-        self.buckets
-            .read_atomic()
-            .iter()
-            .map(TVar::read_atomic)
-            .collect()
-    }
-}
+impl<K, V, const N: usize> Table<K, V, N>
+where
+    K: Clone + Eq + Hash + Send + Sync + 'static,
+    V: Send + Sync + 'static,
+{
+    /// The table grows at this many entries to two buckets, and shrinks below a quarter of that.
+    /// Counted entries get more room, since an update touches the count of every neighbour.
+    const LOAD: usize = if N == 0 { 4 } else { 7 };
 
-impl<E: Entry<Key: Hash>, const ROOM: usize> Table<E, ROOM> {
-    /// The table grows when its buckets are half full, and shrinks below a quarter of that.
     fn buckets_for(entries: usize) -> usize {
-        entries
-            .div_ceil(ROOM / 2)
-            .clamp(1, MAX_BUCKETS)
-            .next_multiple_of(PAGE)
+        let buckets = entries.saturating_mul(2).div_ceil(Self::LOAD);
+        buckets.clamp(1, MAX_BUCKETS).next_multiple_of(PAGE)
     }
 
-    /// A table that always has room for `capacity` entries, and how many distinct keys it holds.
+    /// A table with room for `capacity` entries. Of equal keys, the first stays with the last value.
     pub(super) fn new(
         capacity: usize,
         hasher: &impl BuildHasher,
-        entries: Vec<(E::Key, E::Value)>,
-    ) -> (Self, usize) {
+        entries: Vec<(K, V)>,
+        copier: Option<Copier<K, V, N>>,
+    ) -> Self {
         let count = Self::buckets_for(capacity.max(entries.len()));
-        let mut buckets = vec![Bucket::<E, ROOM>::default(); count];
+        let (mut buckets, mut len) = (vec![Bucket::<K, V, N>::default(); count], 0);
         for (key, value) in entries {
             let hash = Hashed::new(hasher, &key);
             let bucket = &mut buckets[bucket_index(hash.bits, count)];
-            match bucket.position(hash.tag, &key) {
-                Some(at) => bucket.set_value(at, value),
-                None => bucket.push(hash.tag, E::new(key, value)),
+            if let Some((at, (kept, _))) = bucket.find(hash.tag, &key) {
+                bucket.replace(at, hash.tag, Entry::Owned((kept.clone(), value), copier));
+            } else {
+                bucket.push(hash.tag, Entry::Owned((key, value), copier));
+                len += 1;
             }
         }
-        let len = buckets.iter().map(|bucket| bucket.entries().len()).sum();
-        let table = Self {
-            buckets: TVar::new(Pages::new(buckets)),
-            min_buckets: Self::buckets_for(capacity),
-        };
-        (table, len)
+        Self {
+            buckets: Pages::new(buckets),
+            len: Arc::new(Length::new(len)),
+        }
     }
 
     #[inline]
-    pub(super) fn bucket<'a>(
-        &'a self,
-        tx: &mut (impl Reader + 'a),
-        hash: u32,
-    ) -> StmResult<&'a TVar<Bucket<E, ROOM>>> {
-        let buckets = self.buckets.read_ref(tx)?;
-        Ok(&buckets[bucket_index(hash, buckets.len())])
+    pub(super) fn bucket(&self, hash: u32) -> &TVar<Bucket<K, V, N>> {
+        &self.buckets[bucket_index(hash, self.buckets.len())]
     }
 
-    pub(super) fn buckets<'a>(
-        &'a self,
-        tx: &mut (impl Reader + 'a),
-    ) -> StmResult<&'a Pages<Bucket<E, ROOM>>> {
-        self.buckets.read_ref(tx)
+    /// One entry proves that there are some, and its bucket changes far less often than the length.
+    pub(super) fn is_empty(&self, tx: &mut impl Reader) -> StmResult<bool> {
+        for (index, bucket) in self.buckets.iter().enumerate() {
+            if index == PAGE && self.len.committed() < self.buckets.len() / SPARSEST_SEARCHED {
+                return Ok(self.len.get(tx)? == 0);
+            }
+            if !bucket.read_ref(tx)?.is_empty() {
+                return Ok(false);
+            }
+        }
+        Ok(true)
     }
 
-    pub(super) fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
-        let empty = vec![Bucket::default(); self.min_buckets];
-        self.buckets.write(tx, Pages::new(empty))
-    }
-
-    /// Adds a page if `len` entries crowd the table.
-    pub(super) fn grow(
+    /// One more page, if `len` entries crowd the table.
+    pub(super) fn grown(
         &self,
         tx: &mut Transaction,
         hasher: &impl BuildHasher,
         len: usize,
-    ) -> StmResult<()> {
-        let buckets = self.buckets.read_ref(tx)?;
-        if buckets.len() >= Self::buckets_for(len) {
-            return Ok(());
+    ) -> StmResult<Option<Resize<K, V, N>>> {
+        let count = self.buckets.len();
+        if count >= Self::buckets_for(len) {
+            return Ok(None);
         }
-        let split_bit = 1 << buckets.len().ilog2();
-        let first = buckets.len() - split_bit;
-        let mut moved: Vec<Bucket<E, ROOM>> = Vec::with_capacity(PAGE);
-        let mut writes = Vec::with_capacity(PAGE);
+        let split_bit = 1 << count.ilog2();
+        let first = count - split_bit;
+        let (mut moved, mut writes) = (Vec::with_capacity(PAGE), Vec::with_capacity(PAGE));
         for index in first..first + PAGE {
-            let (mut stay, mut go) = (Bucket::default(), Bucket::default());
-            for entry in buckets[index].read_ref(tx)?.entries() {
-                let hash = Hashed::new(hasher, entry.pair().0);
-                let half = if hash.bits as usize & split_bit == 0 {
-                    &mut stay
-                } else {
-                    &mut go
-                };
-                half.push(hash.tag, entry.clone());
-            }
-            if !go.entries().is_empty() {
+            let mut halves = [Bucket::default(), Bucket::default()];
+            self.buckets[index].read(tx)?.drain(|entry| {
+                let hash = Hashed::new(hasher, entry.key());
+                halves[usize::from(hash.bits as usize & split_bit != 0)].push(hash.tag, entry);
+            });
+            let [stay, go] = halves;
+            if !go.is_empty() {
                 writes.push((index, stay));
             }
             moved.push(go);
         }
-        let grown = buckets.with_page(|offset| mem::take(&mut moved[offset]));
-        self.install(tx, grown, writes)
+        let buckets = (self.buckets).with_page(|offset| mem::take(&mut moved[offset]));
+        Ok(Some(self.resize(buckets, writes)))
     }
 
-    /// Removes a page if `len` entries leave the table mostly empty, and says whether it did.
-    pub(super) fn shrink(
+    /// One page less, if `len` entries leave the table mostly empty and `capacity` allows it.
+    pub(super) fn shrunk(
         &self,
         tx: &mut Transaction,
         hasher: &impl BuildHasher,
         len: usize,
-    ) -> StmResult<bool> {
-        let buckets = self.buckets.read_ref(tx)?;
-        if buckets.len() <= Self::buckets_for(len.saturating_mul(4)).max(self.min_buckets) {
-            return Ok(false);
+        capacity: usize,
+    ) -> StmResult<Option<Resize<K, V, N>>> {
+        let count = self.buckets.len();
+        if count <= Self::buckets_for(len.saturating_mul(4).max(capacity)) {
+            return Ok(None);
         }
-        let remaining = buckets.len() - PAGE;
+        let remaining = count - PAGE;
         let split_bit = 1 << remaining.ilog2();
         let mut writes = Vec::with_capacity(PAGE);
-        for index in remaining..buckets.len() {
-            let moved = buckets[index].read_ref(tx)?.entries();
+        for index in remaining..count {
+            let moved = self.buckets[index].read_ref(tx)?;
             if !moved.is_empty() {
-                let mut merged = buckets[index - split_bit].read(tx)?;
-                for entry in moved {
-                    merged.push(Hashed::new(hasher, entry.pair().0).tag, entry.clone());
-                }
+                let mut merged = self.buckets[index - split_bit].read(tx)?;
+                let merge = |entry: Entry<K, V, N>| {
+                    merged.push(Hashed::new(hasher, entry.key()).tag, entry);
+                };
+                moved.clone().drain(merge);
                 writes.push((index - split_bit, merged));
             }
         }
-        self.install(tx, buckets.truncated(remaining / PAGE), writes)?;
-        Ok(true)
+        let buckets = self.buckets.truncated(remaining / PAGE);
+        Ok(Some(self.resize(buckets, writes)))
     }
 
-    /// Writes come after all hashing and cloning, so that a panic there cannot leave half a resize behind.
-    fn install(
+    fn resize(
         &self,
+        buckets: Pages<Bucket<K, V, N>>,
+        writes: Vec<(usize, Bucket<K, V, N>)>,
+    ) -> Resize<K, V, N> {
+        let len = Arc::clone(&self.len);
+        let table = Self { buckets, len };
+        Resize { table, writes }
+    }
+}
+
+impl<K: Send + Sync + 'static, V: Send + Sync + 'static, const N: usize> Resize<K, V, N> {
+    pub(super) fn install(
+        self,
         tx: &mut Transaction,
-        buckets: Pages<Bucket<E, ROOM>>,
-        writes: Vec<(usize, Bucket<E, ROOM>)>,
+        root: &TVar<Option<Table<K, V, N>>>,
     ) -> StmResult<()> {
-        for (index, bucket) in writes {
-            buckets[index].write(tx, bucket)?;
+        for (index, bucket) in self.writes {
+            self.table.buckets[index].write(tx, bucket)?;
         }
-        self.buckets.write(tx, buckets)
+        root.write(tx, Some(self.table))
     }
 }

@@ -1,184 +1,209 @@
-//! Changing a leaf, and rebalancing the branches above it.
+//! Splitting and joining a leaf, and the branches above it.
 
-use std::mem;
+use std::ops::RangeInclusive;
 
-use smallvec::SmallVec;
-
-use super::node::{Links, Node, Row};
+use super::branch::{Branch, Child, max_children, min_children};
+use super::keys::{Keys, SLOTS};
+use super::leaf::{Leaf, MIN_ENTRIES};
+use super::row::Row;
+use super::values::Value;
 use crate::{StmResult, TVar, Transaction};
 
-/// The way from the root to a leaf.
-pub(super) struct Path<'a, K, V> {
-    branches: SmallVec<[Step<'a, K, V>; 8]>,
-    leaf: &'a TVar<Node<K, V>>,
-    pub(super) keys: &'a [K],
-    pub(super) values: &'a [TVar<V>],
+/// A change on its way from a leaf to the root.
+///
+/// Nothing is written before [`finish`](Self::finish) has cloned the last key, so that a panic
+/// there cannot leave half a split behind.
+pub(super) struct Path<'a, K, L> {
+    steps: Vec<Step<'a, K, L>>,
+    leaf_writes: Vec<(&'a TVar<L>, L)>,
+    branch_writes: Vec<(&'a TVar<Branch<K, L>>, Branch<K, L>)>,
 }
 
-struct Step<'a, K, V> {
-    var: &'a TVar<Node<K, V>>,
-    keys: &'a [K],
-    children: &'a [TVar<Node<K, V>>],
+struct Step<'a, K, L> {
+    var: &'a TVar<Branch<K, L>>,
+    branch: &'a Branch<K, L>,
     taken: usize,
+    /// A new key for the separator to the left of the child taken.
+    label: Option<K>,
 }
 
-/// A new key for the separator to the left of the path in `branches[depth]`.
-struct Relabel<K> {
-    depth: usize,
-    key: K,
+/// What has become of a branch and of the child taken, once that has a legal width again.
+struct Fitted<'a, K, L, Link> {
+    parent: Branch<K, L>,
+    child: &'a Child<K, L>,
+    contents: Row<K, Link>,
+    /// The child that a join has unlinked.
+    absorbed: Option<&'a Child<K, L>>,
 }
 
-impl<'a, K: Clone + Send + Sync + 'static, V: Send + Sync + 'static> Path<'a, K, V> {
-    /// Descends from `root`, letting `choose` pick a child by the keys of each branch.
-    #[inline]
+impl<'a, K, S, V> Path<'a, K, Leaf<S, V>>
+where
+    K: Clone + Ord + Send + Sync + 'static,
+    S: Keys<Key = K>,
+    V: Send + Sync + 'static,
+{
+    /// The way to the leaf for `key`, in a tree that has one.
     pub(super) fn find<'tx: 'a>(
         tx: &mut Transaction<'tx>,
-        root: &'a TVar<Node<K, V>>,
-        choose: impl Fn(&[K]) -> usize,
+        root: &'a TVar<Branch<K, Leaf<S, V>>>,
+        key: &K,
     ) -> StmResult<Self> {
-        let (mut var, mut branches) = (root, SmallVec::new());
-        loop {
-            let Node { keys, links } = var.read_ref(tx)?;
-            match links {
-                Links::Children(children) => {
-                    let taken = choose(keys);
-                    branches.push(Step {
-                        var,
-                        keys,
-                        children,
-                        taken,
-                    });
-                    var = &children[taken];
-                }
-                Links::Values(values) => {
-                    return Ok(Self {
-                        branches,
-                        leaf: var,
-                        keys,
-                        values,
-                    });
-                }
-            }
-        }
-    }
-
-    pub(super) fn insert(
-        &mut self,
-        tx: &mut Transaction,
-        at: usize,
-        key: K,
-        value: V,
-    ) -> StmResult<()> {
-        let leaf = Node {
-            keys: with(self.keys, at, key),
-            links: Links::Values(with(self.values, at, TVar::new(value))),
-        };
-        self.store(tx, leaf, None)
-    }
-
-    pub(super) fn remove(&mut self, tx: &mut Transaction, at: usize) -> StmResult<()> {
-        let leaf = Node {
-            keys: without(self.keys, at),
-            links: Links::Values(without(self.values, at)),
-        };
-        // A leaf's least key has a clone in a branch. A stale one still separates correctly, so
-        // it is worth a write only if it would keep something alive.
-        let mut relabel = None;
-        if at == 0 && mem::needs_drop::<K>() {
-            let depth = self.branches.iter().rposition(|step| step.taken > 0);
-            relabel = depth.map(|depth| Relabel {
-                depth,
-                key: leaf.keys[0].clone(),
+        let (mut next, mut steps) = (Some(root), Vec::new());
+        while let Some(var) = next {
+            let branch = var.read_ref(tx)?;
+            let taken = branch.child_for(key);
+            next = match &branch.links[taken] {
+                Child::Branch(child) => Some(child),
+                Child::Leaf(_) => None,
+            };
+            steps.push(Step {
+                var,
+                branch,
+                taken,
+                label: None,
             });
         }
-        self.store(tx, leaf, relabel)
+        Ok(Self {
+            steps,
+            leaf_writes: Vec::new(),
+            branch_writes: Vec::new(),
+        })
     }
 
-    #[inline]
-    fn store(
-        &mut self,
-        tx: &mut Transaction,
-        leaf: Node<K, V>,
-        relabel: Option<Relabel<K>>,
-    ) -> StmResult<()> {
-        if leaf.is_overfull() || leaf.is_underfull() || relabel.is_some() {
-            self.rebalance(tx, leaf, relabel)
-        } else {
-            self.leaf.write(tx, leaf)
+    /// Tells the branch that holds a clone of the leaf's least key that this is now `least`.
+    pub(super) fn relabel(&mut self, least: K) {
+        if let Some(step) = self.steps.iter_mut().rfind(|step| step.taken > 0) {
+            step.label = Some(least);
         }
     }
 
-    #[cold]
-    fn rebalance(
+    /// Gives a leaf new contents of a legal width.
+    pub(super) fn store(&mut self, var: &'a TVar<Leaf<S, V>>, leaf: Leaf<S, V>) {
+        self.leaf_writes.push((var, leaf));
+    }
+
+    /// Gives the leaf too many entries or too few. Each leaf that results may take some `spares`.
+    pub(super) fn rebalance(
         &mut self,
         tx: &mut Transaction,
-        mut node: Node<K, V>,
-        mut relabel: Option<Relabel<K>>,
+        entries: Row<K, Value<V>>,
+        mut spares: impl FnMut(usize) -> Vec<Value<V>>,
     ) -> StmResult<()> {
-        // Writes come after all cloning, so that a panic there cannot leave half a split behind.
-        let mut writes = Vec::new();
-        let mut var = self.leaf;
-        while node.is_overfull() || node.is_underfull() {
-            let Some(step) = self.branches.pop() else {
-                if node.is_overfull() {
-                    node = node.into_taller();
-                } else if node.keys.is_empty() {
-                    // The root's only child, if it has one, takes its place.
-                    node = writes.pop().map_or(node, |(_, child)| child);
-                }
+        let mut pack = |mut row: Row<K, Value<V>>| {
+            row.links.extend(spares(row.links.len()));
+            Leaf::pack(row)
+        };
+        let step = self.steps.pop().expect("the root is a branch");
+        let var = step.var;
+        let fitted = step.fit(
+            entries,
+            MIN_ENTRIES..=SLOTS,
+            |sibling| Ok(sibling.as_leaf().read_ref(tx)?.unpack()),
+            |right| Child::leaf(pack(right)),
+        )?;
+        self.store(fitted.child.as_leaf(), pack(fitted.contents));
+        if let Some(absorbed) = fitted.absorbed.map(Child::as_leaf) {
+            // Its variables may now pass to other keys, which `for_each_committed` has to notice.
+            self.store(absorbed, absorbed.read_ref(tx)?.emptied());
+        }
+        self.rebalance_branches(tx, var, fitted.parent)
+    }
+
+    fn rebalance_branches(
+        &mut self,
+        tx: &mut Transaction,
+        mut var: &'a TVar<Branch<K, Leaf<S, V>>>,
+        mut branch: Branch<K, Leaf<S, V>>,
+    ) -> StmResult<()> {
+        let widths = min_children::<K>()..=max_children::<K>();
+        while !widths.contains(&branch.links.len()) {
+            let Some(step) = self.steps.pop() else {
+                branch = self.fit_root(branch);
                 break;
             };
-            let due = relabel.take_if(|relabel| relabel.depth == self.branches.len());
-            let (mut keys, mut children) = step.copy(due);
-            let mut at = step.taken;
-            if node.is_underfull() {
-                let sibling = step.children[if at == 0 { 1 } else { at - 1 }].read(tx)?;
-                let (left, right) = if at == 0 {
-                    (node, sibling)
-                } else {
-                    (sibling, node)
-                };
-                at = at.saturating_sub(1);
-                node = left.join(keys.remove(at), right);
-                children.remove(at + 1);
-            }
-            if node.is_overfull() {
-                let (separator, right) = node.split();
-                keys.insert(at, separator);
-                children.insert(at + 1, TVar::new(right));
-            }
-            writes.push((&step.children[at], node));
-            let links = Links::Children(children);
-            (var, node) = (step.var, Node { keys, links });
+            var = step.var;
+            let sibling = |sibling: &Child<_, _>| Ok(copy(sibling.as_branch().read_ref(tx)?));
+            let fitted = step.fit(branch, widths.clone(), sibling, Child::branch)?;
+            (self.branch_writes).push((fitted.child.as_branch(), fitted.contents));
+            branch = fitted.parent;
         }
-        writes.push((var, node));
-        if let Some(relabel) = relabel {
-            let step = &self.branches[relabel.depth];
-            let (keys, children) = step.copy(Some(relabel));
-            let links = Links::Children(children);
-            writes.push((step.var, Node { keys, links }));
+        self.branch_writes.push((var, branch));
+        Ok(())
+    }
+
+    fn fit_root(&mut self, mut root: Branch<K, Leaf<S, V>>) -> Branch<K, Leaf<S, V>> {
+        if root.links.len() > max_children::<K>() {
+            let (separator, right) = root.split();
+            return Row {
+                keys: vec![separator],
+                links: vec![Child::branch(root), Child::branch(right)],
+            };
         }
-        let mut writes = writes.into_iter();
-        writes.try_for_each(|(var, node)| var.write(tx, node))
+        // If its only child is a branch, that was just joined, and takes its place.
+        let only_child = (root.links.len() == 1).then(|| self.branch_writes.pop());
+        only_child.flatten().map_or(root, |(_, child)| child)
+    }
+
+    pub(super) fn finish(mut self, tx: &mut Transaction) -> StmResult<()> {
+        if let Some(step) = self.steps.into_iter().find(|step| step.label.is_some()) {
+            self.branch_writes.push((step.var, step.into_branch()));
+        }
+        for (var, leaf) in self.leaf_writes {
+            var.write(tx, leaf)?;
+        }
+        let mut writes = self.branch_writes.into_iter();
+        writes.try_for_each(|(var, branch)| var.write(tx, branch))
     }
 }
 
-impl<K: Clone, V> Step<'_, K, V> {
-    fn copy(&self, relabel: Option<Relabel<K>>) -> (Row<K>, Row<TVar<Node<K, V>>>) {
-        let mut keys = Row::from(self.keys);
-        if let Some(relabel) = relabel {
-            keys[self.taken - 1] = relabel.key;
+/// With room for the child that a split adds.
+fn copy<K: Clone, L>(branch: &Branch<K, L>) -> Branch<K, L> {
+    let mut copy = Row::with_capacity(branch.links.len() + 1);
+    copy.keys.extend_from_slice(&branch.keys);
+    copy.links.extend_from_slice(&branch.links);
+    copy
+}
+
+impl<'a, K: Clone, L> Step<'a, K, L> {
+    fn into_branch(self) -> Branch<K, L> {
+        let mut branch = copy(self.branch);
+        if let Some(label) = self.label {
+            branch.keys[self.taken - 1] = label;
         }
-        (keys, Row::from(self.children))
+        branch
     }
-}
 
-fn with<T: Clone>(row: &[T], at: usize, item: T) -> Row<T> {
-    let mut row = Row::from(row);
-    row.insert(at, item);
-    row
-}
-
-fn without<T: Clone>(row: &[T], at: usize) -> Row<T> {
-    row[..at].iter().chain(&row[at + 1..]).cloned().collect()
+    /// Joins the child's new `contents` with a sibling's if they are too few, and splits them if
+    /// they are, or have become, too many.
+    fn fit<Link>(
+        self,
+        mut contents: Row<K, Link>,
+        widths: RangeInclusive<usize>,
+        unpack: impl FnOnce(&'a Child<K, L>) -> StmResult<Row<K, Link>>,
+        adopt: impl FnOnce(Row<K, Link>) -> Child<K, L>,
+    ) -> StmResult<Fitted<'a, K, L, Link>> {
+        let (children, mut at, mut absorbed) = (&self.branch.links, self.taken, None);
+        let mut parent = self.into_branch();
+        if contents.links.len() < *widths.start() {
+            let (left, right) = match at {
+                0 => (contents, unpack(&children[1])?),
+                _ => (unpack(&children[at - 1])?, contents),
+            };
+            at = at.saturating_sub(1);
+            contents = left.join(parent.keys.remove(at), right);
+            parent.links.remove(at + 1);
+            absorbed = Some(&children[at + 1]);
+        }
+        if contents.links.len() > *widths.end() {
+            let (separator, right) = contents.split();
+            parent.keys.insert(at, separator);
+            parent.links.insert(at + 1, adopt(right));
+        }
+        Ok(Fitted {
+            parent,
+            child: &children[at],
+            contents,
+            absorbed,
+        })
+    }
 }
