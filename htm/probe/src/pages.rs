@@ -1,5 +1,6 @@
 //! Drops pages, as the kernel may under memory pressure. This works with or without the emulator.
 
+use std::arch::global_asm;
 use std::hint::black_box;
 use std::mem::MaybeUninit;
 use std::ops::Range;
@@ -72,6 +73,32 @@ pub fn drop_code() {
         }
     }
     replant();
+}
+
+// Far enough from other functions that their faults do not map it.
+global_asm!(
+    ".pushsection .text.hytm_remote, \"ax\"",
+    ".balign 4096",
+    ".skip 65536, 0x90",
+    ".globl hytm_remote",
+    "hytm_remote:",
+    "ret",
+    ".skip 65536, 0x90",
+    ".popsection",
+);
+
+unsafe extern "C" {
+    safe fn hytm_remote();
+}
+
+/// Runs an instruction that has a page of the executable to itself.
+pub fn run_remote_code() {
+    hytm_remote();
+}
+
+/// That page.
+pub fn remote_page() -> *mut u8 {
+    (hytm_remote as *const u8).cast_mut()
 }
 
 /// Drops the part of this thread's stack that [`write_deep_in_the_stack`] would use from here.
