@@ -356,3 +356,18 @@ fn reads_in_hardware_do_not_hide_writes_outside_it() {
     assert_eq!(report.column("hardware_write_share"), ["0.0000", "1.0000"]);
     assert_eq!(report.column("mark"), ["mostly software", ""]);
 }
+
+#[test]
+#[cfg(target_os = "linux")]
+fn threads_are_dealt_over_the_cores() {
+    let member = Member::new("Cores", "pinned", Form::Classic, &[], |runner| {
+        let cores = core_affinity::get_core_ids().unwrap();
+        let tally = runner.run(&|worker| {
+            let expected = vec![cores[worker.index % cores.len()]];
+            let is_pinned = core_affinity::get_core_ids() == Some(expected);
+            worker.repeat(|_, tally| tally.require(is_pinned));
+        });
+        tally.check(0)
+    });
+    assert_eq!(compare(&[member], "--threads 5").unwrap().failure, None);
+}

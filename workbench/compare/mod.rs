@@ -8,6 +8,7 @@ mod page;
 mod plot;
 mod row;
 mod runner;
+mod scale;
 mod series;
 mod setting;
 mod stopwatch;

@@ -5,6 +5,7 @@ use std::io;
 use plotters::prelude::*;
 
 use super::row::{MOSTLY_SOFTWARE, Row};
+use super::scale::Scale;
 use super::series::{Area, COLOURS, Drawn, Series, draw_cross};
 use super::{Axis, Figures, Form, Machine, Member, Setting};
 
@@ -219,14 +220,10 @@ impl Group<'_> {
             heights().fold(f64::MAX, f64::min),
             heights().fold(f64::MIN, f64::max),
         );
-        let (range, ticks) = match plot.metric {
-            Metric::Fairness => (0.0..1.02, 6),
-            Metric::Aborts => (0.0..(high * 1.1).max(1.0), 6),
-            // Whole decades, with a tick on each.
-            _ => (
-                low.floor()..high.floor() + 1.0,
-                (high.floor() - low.floor()) as usize + 2,
-            ),
+        let scale = match plot.metric {
+            Metric::Fairness => Scale::from_zero(1.02),
+            Metric::Aborts => Scale::from_zero((high * 1.1).max(1.0)),
+            Metric::Throughput | Metric::TailLatency => Scale::logarithmic(low, high),
         };
         let caption = match plot.held.to_string() {
             held if held.is_empty() => self.family.into(),
@@ -237,7 +234,7 @@ impl Group<'_> {
             .margin(10)
             .x_label_area_size(36)
             .y_label_area_size(62)
-            .build_cartesian_2d(-0.3..plot.values.len() as f64 - 0.7, range)?;
+            .build_cartesian_2d(-0.3..plot.values.len() as f64 - 0.7, scale)?;
         chart
             .configure_mesh()
             .disable_x_mesh()
@@ -247,7 +244,6 @@ impl Group<'_> {
             .x_desc(plot.axis.label())
             .y_desc(plot.metric.label())
             .x_labels(plot.values.len())
-            .y_labels(ticks)
             .x_label_formatter(&|&place| match plot.values.get(place.round() as usize) {
                 Some(value) if (place - place.round()).abs() < 0.01 => value.to_string(),
                 _ => String::new(),

@@ -123,13 +123,19 @@ impl Runner {
     /// Never returns if a thread hangs or panics; the comparison ends without it.
     pub fn run(&self, body: &(dyn Fn(&mut Worker) + Sync)) -> Tally {
         let (setting, timed, signals) = (self.setting, self.timed, &Signals::default());
+        let cores = core_affinity::get_core_ids().unwrap_or_default();
         let stats_before = hytm::stats();
         let (start, workers) = thread::scope(|scope| {
             let (running, all_ended) = mpsc::channel::<()>();
             let spawn = |index| {
                 let running = running.clone();
+                let core = cores.iter().copied().cycle().nth(index);
                 let work = move || {
                     let _running = running;
+                    // Left alone, new threads can share one core for a whole run, and never contend.
+                    if let Some(core) = core {
+                        core_affinity::set_for_current(core);
+                    }
                     let mut worker = Worker::new(index, setting, signals, timed);
                     body(&mut worker);
                     worker

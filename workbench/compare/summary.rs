@@ -3,8 +3,9 @@
 use super::row::{MOSTLY_SOFTWARE, Row};
 use super::{Figures, Form, table};
 
-pub const HOW_JUDGED: &str = "At each setting the best transaction meets the best classic member, \
-    or a primitive meets its twin. One wins only if its worst run beat the other's best.";
+pub const HOW_JUDGED: &str = "Classic forms are built on locks or atomics. At each setting the best \
+    transaction meets the best classic form, or a primitive meets its twin. A side wins only if its \
+    worst run beat the other's best, so some settings have no winner.";
 
 #[derive(Debug)]
 pub struct Finding {

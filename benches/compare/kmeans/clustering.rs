@@ -66,14 +66,16 @@ impl Centres {
     /// Never inlined, so that every member runs the same machine code for it.
     #[inline(never)]
     pub fn nearest(&self, point: &Point) -> usize {
-        let distance = |centre: &Point| -> i32 {
+        let (mut least, mut nearest) = (i32::MAX, 0);
+        for (cluster, centre) in self.0.iter().enumerate() {
             let gaps = centre.iter().zip(point).map(|(a, b)| i32::from(a - b));
-            gaps.map(|gap| gap * gap).sum()
-        };
-        let clusters = self.0.iter().enumerate();
-        clusters
-            .min_by_key(|(_, centre)| distance(centre))
-            .map_or(0, |(at, _)| at)
+            let distance = gaps.map(|gap| gap * gap).sum();
+            // Unlike `min_by_key`, this leaves the distance to be vectorized.
+            if distance < least {
+                (least, nearest) = (distance, cluster);
+            }
+        }
+        nearest
     }
 }
 
