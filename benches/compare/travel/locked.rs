@@ -41,7 +41,12 @@ impl<M: Maps> Tables for M {
         Ok(self.map_of(item).get(&item.id).copied())
     }
 
-    fn update(
+    fn update(&mut self, item: Item, change: impl FnOnce(&mut Stock)) -> Result<(), Infallible> {
+        self.map_of(item).get_mut(&item.id).map(change);
+        Ok(())
+    }
+
+    fn replace(
         &mut self,
         item: Item,
         change: impl FnOnce(Option<Stock>) -> Option<Stock>,

@@ -15,8 +15,12 @@ pub trait Tables {
 
     fn stock(&mut self, item: Item) -> Result<Option<Stock>, Self::Conflict>;
 
+    /// Changes the item's row, if it has one.
+    fn update(&mut self, item: Item, change: impl FnOnce(&mut Stock))
+    -> Result<(), Self::Conflict>;
+
     /// Replaces, adds or removes the item's row.
-    fn update(
+    fn replace(
         &mut self,
         item: Item,
         change: impl FnOnce(Option<Stock>) -> Option<Stock>,
@@ -137,10 +141,7 @@ fn count_bookings<T: Tables>(
     let mut ledger = Ledger::default();
     for booking in bookings {
         tables.update(booking.item, |stock| {
-            stock.map(|it| Stock {
-                booked: it.booked.wrapping_add_signed(step),
-                ..it
-            })
+            stock.booked = stock.booked.wrapping_add_signed(step);
         })?;
         ledger.owed += i64::from(step) * i64::from(booking.price);
     }
@@ -156,7 +157,7 @@ fn restock<T: Tables>(
     let mut ledger = Ledger::default();
     tables.claim(items.iter().copied());
     for &item in items {
-        tables.update(item, |old| {
+        tables.replace(item, |old| {
             let new = change(old);
             ledger.places += places(new) - places(old);
             new

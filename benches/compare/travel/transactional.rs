@@ -52,24 +52,30 @@ impl Tables for Attempt<'_, '_> {
         self.maps.items[usize::from(item.kind)].get(self.tx, &item.id)
     }
 
-    fn update(
+    fn update(&mut self, item: Item, change: impl FnOnce(&mut Stock)) -> StmResult<()> {
+        let table = &self.maps.items[usize::from(item.kind)];
+        table.update(self.tx, &item.id, change).map(drop)
+    }
+
+    fn replace(
         &mut self,
         item: Item,
         change: impl FnOnce(Option<Stock>) -> Option<Stock>,
     ) -> StmResult<()> {
         let table = &self.maps.items[usize::from(item.kind)];
         match change(table.get(self.tx, &item.id)?) {
-            Some(stock) => table.insert(self.tx, item.id, stock)?,
-            None => table.remove(self.tx, &item.id)?,
+            Some(stock) => table.put(self.tx, item.id, stock)?,
+            None => table.delete(self.tx, &item.id)?,
         };
         Ok(())
     }
 
     fn add_bookings(&mut self, customer: Id, bookings: &[Booking]) -> StmResult<()> {
         let customers = &self.maps.customers;
+        // Cloning the list and then pushing would allocate twice.
         let held = customers.get_ref(self.tx, &customer)?;
         let all = [held.map_or(&[][..], Vec::as_slice), bookings].concat();
-        customers.insert(self.tx, customer, all).map(drop)
+        customers.put(self.tx, customer, all).map(drop)
     }
 
     fn remove_customer(&mut self, customer: Id) -> StmResult<Vec<Booking>> {
