@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 
 use crossbeam_utils::CachePadded;
-use hytm_htm::Rtm;
+use hytm_htm::{Abort, Reviver, Rtm};
 use lock_api::{GuardNoSend, RawMutex};
 
 use super::TestAndSet;
@@ -20,6 +20,8 @@ const NESTED_WAIT: u8 = 0xfe;
 thread_local! {
     /// The lock that this thread is eliding, or null. An abort rolls it back with everything else.
     static ELIDING: Cell<*const Elided> = const { Cell::new(ptr::null()) };
+    /// One for each thread, since others may commit while this one's stack is what is missing.
+    static REVIVER: Reviver = const { Reviver::new() };
 }
 
 /// A spin lock that runs its critical sections as RTM transactions, side by side, and is really
@@ -27,6 +29,10 @@ thread_local! {
 ///
 /// While [`hytm::hardware`] says that RTM is missing or turned off, this is a plain test-and-set
 /// lock that spins on a read. A thread elides one lock at a time, and `try_lock` never elides.
+/// Other threads cannot see an elided section, so for them `is_locked` stays false.
+///
+/// A page fault aborts a transaction and is not served. When sections keep aborting with no cause
+/// given, a [`Reviver`] maps the pages that only they use, so elision resumes.
 ///
 /// - **Progress:** deadlock-free. A section takes the lock after at most three aborts.
 /// - **Fairness:** none.
@@ -50,6 +56,44 @@ impl Elided {
         ptr::eq(ELIDING.get(), self)
     }
 
+    // The two functions below are not inlined, so that all locks and callers share the code that
+    // only transactions run. If its page is dropped, no commit elsewhere hides that from `REVIVER`.
+
+    #[inline(never)]
+    fn lock_with(&self, rtm: Rtm) {
+        if !ELIDING.get().is_null() {
+            // No wait can end inside a transaction.
+            if !self.try_lock() {
+                rtm.abort::<NESTED_WAIT>();
+            }
+        } else if cfg!(hytm_loom) || hytm::hardware().is_err() || !self.elide(rtm) {
+            self.take();
+        }
+    }
+
+    /// # Safety
+    ///
+    /// The caller must hold the lock.
+    #[inline(never)]
+    unsafe fn unlock_with(&self, rtm: Rtm) {
+        if self.is_elided_here() {
+            ELIDING.set(ptr::null());
+            // SAFETY: `elide` began a transaction on this thread when it set `ELIDING`.
+            unsafe { rtm.end() };
+            REVIVER.with(Reviver::committed);
+        } else {
+            // SAFETY: the caller holds the lock and did not elide it.
+            unsafe { self.fallback.unlock() }
+        }
+    }
+
+    #[inline]
+    fn take(&self) {
+        while !self.fallback.try_lock() {
+            self.fallback.wait_until_free();
+        }
+    }
+
     /// Returns true inside a transaction that has seen the lock free.
     #[inline]
     fn elide(&self, rtm: Rtm) -> bool {
@@ -57,7 +101,7 @@ impl Elided {
             self.skips_left.store(fewer, Relaxed);
             return false;
         }
-        for _ in 0..TRIES {
+        for tries in 1..=TRIES {
             // Starting while it is held would waste the try, and one fallback would breed the next.
             self.fallback.wait_until_free();
             let Err(abort) = rtm.begin() else {
@@ -69,12 +113,26 @@ impl Elided {
                 ELIDING.set(self);
                 return true;
             };
-            self.aborts.fetch_add(1, Relaxed);
-            if !abort.may_retry() && abort.explicit_code() != Some(LOCK_IS_HELD) {
-                self.skips_left.store(SKIPS, Relaxed);
+            if !self.note_abort(abort, tries) {
                 break;
             }
         }
+        false
+    }
+
+    /// Returns whether another try is worthwhile.
+    #[cold]
+    fn note_abort(&self, abort: Abort, tries: u32) -> bool {
+        self.aborts.fetch_add(1, Relaxed);
+        let revived = REVIVER.with(|reviver| reviver.aborted(abort));
+        // An interrupt gives no cause, as a system call does, but seldom comes twice.
+        let may_be_interrupt = abort.bits() == 0 && tries == 1;
+        let may_pass = abort.may_retry() || abort.explicit_code() == Some(LOCK_IS_HELD);
+        if revived || may_be_interrupt || may_pass {
+            return true;
+        }
+        self.skips_left.store(SKIPS, Relaxed);
+        REVIVER.with(|reviver| reviver.skipped(SKIPS));
         false
     }
 }
@@ -92,20 +150,9 @@ unsafe impl RawMutex for Elided {
 
     #[inline]
     fn lock(&self) {
-        if let Ok(rtm) = hytm_htm::detect() {
-            if !ELIDING.get().is_null() {
-                // No wait can end inside a transaction.
-                if !self.try_lock() {
-                    rtm.abort::<NESTED_WAIT>();
-                }
-                return;
-            }
-            if !cfg!(hytm_loom) && hytm::hardware().is_ok() && self.elide(rtm) {
-                return;
-            }
-        }
-        while !self.fallback.try_lock() {
-            self.fallback.wait_until_free();
+        match hytm_htm::detect() {
+            Ok(rtm) => self.lock_with(rtm),
+            Err(_) => self.take(),
         }
     }
 
@@ -116,14 +163,12 @@ unsafe impl RawMutex for Elided {
 
     #[inline]
     unsafe fn unlock(&self) {
-        match hytm_htm::detect() {
-            Ok(rtm) if self.is_elided_here() => {
-                ELIDING.set(ptr::null());
-                // SAFETY: `elide` began a transaction on this thread when it set `ELIDING`.
-                unsafe { rtm.end() }
+        // SAFETY: the caller holds the lock, which without RTM it did not elide.
+        unsafe {
+            match hytm_htm::detect() {
+                Ok(rtm) => self.unlock_with(rtm),
+                Err(_) => self.fallback.unlock(),
             }
-            // SAFETY: the caller holds the lock and did not elide it.
-            _ => unsafe { self.fallback.unlock() },
         }
     }
 

@@ -2,12 +2,15 @@
 
 #[path = "../../common/altered_form.rs"]
 mod altered_form;
+#[path = "../../common/elision.rs"]
+mod elision;
 #[path = "../../common/wrong_locks.rs"]
 mod wrong_locks;
 
 mod arrival_order;
 mod both_forms;
 mod elided;
+mod elided_in_hardware;
 mod every_schedule;
 mod exclusive_state;
 mod explorer;
