@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::atomic::{AtomicU32, AtomicU64, fence};
 
 use crossbeam_utils::CachePadded;
+use hytm::internal::hardware_is_on;
 use hytm_htm::{Abort, Reviver, Rtm};
 use lock_api::{GuardNoSend, RawMutex};
 
@@ -66,7 +67,7 @@ impl Elided {
             if !self.try_lock() {
                 rtm.abort::<NESTED_WAIT>();
             }
-        } else if cfg!(hytm_loom) || hytm::hardware().is_err() || !self.elide(rtm) {
+        } else if cfg!(hytm_loom) || !hardware_is_on() || !self.elide(rtm) {
             self.take();
         }
     }
