@@ -65,8 +65,8 @@ impl<T: Clone> Run<T> {
     #[inline]
     pub(super) fn slice(&self, range: Range<usize>) -> Self {
         match self {
-            Self::Plain(items) => Self::Plain(items[range].to_vec()),
-            Self::Shared(items) => Self::Shared(items[range].to_vec()),
+            Self::Plain(items) => Self::Plain(Self::copy(&items[range])),
+            Self::Shared(items) => Self::Shared(Self::copy(&items[range])),
         }
     }
 
@@ -74,8 +74,8 @@ impl<T: Clone> Run<T> {
     #[inline]
     pub(super) fn with_item(&self, index: usize, item: T) -> Self {
         match self {
-            Self::Plain(items) => Self::Plain(inserted(items, index, item)),
-            Self::Shared(items) => Self::Shared(inserted(items, index, Arc::new(item))),
+            Self::Plain(items) => Self::Plain(Self::inserted(items, index, item)),
+            Self::Shared(items) => Self::Shared(Self::inserted(items, index, Arc::new(item))),
         }
     }
 
@@ -83,18 +83,25 @@ impl<T: Clone> Run<T> {
     pub(super) fn with_first_of(&self, index: usize, other: &Self) -> Self {
         match (self, other) {
             (Self::Shared(items), Self::Shared(other)) => {
-                Self::Shared(inserted(items, index, other[0].clone()))
+                Self::Shared(Self::inserted(items, index, other[0].clone()))
             }
             _ => self.with_item(index, other.get(0).clone()),
         }
     }
-}
 
-#[inline]
-fn inserted<I: Clone>(items: &[I], index: usize, item: I) -> Vec<I> {
-    let mut copy = Vec::with_capacity(items.len() + 1);
-    copy.extend_from_slice(&items[..index]);
-    copy.push(item);
-    copy.extend_from_slice(&items[index..]);
-    copy
+    /// Every copy asks for the same size, so the allocator can reuse the one just replaced.
+    #[inline]
+    fn copy<I: Clone>(items: &[I]) -> Vec<I> {
+        let mut copy = Vec::with_capacity(Self::LEAF + 1);
+        copy.extend_from_slice(items);
+        copy
+    }
+
+    #[inline]
+    fn inserted<I: Clone>(items: &[I], index: usize, item: I) -> Vec<I> {
+        let mut copy = Self::copy(&items[..index]);
+        copy.push(item);
+        copy.extend_from_slice(&items[index..]);
+        copy
+    }
 }
