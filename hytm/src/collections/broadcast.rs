@@ -2,8 +2,7 @@
 
 use std::fmt::{self, Debug};
 
-use super::items::lazily;
-use super::{Closed, Items};
+use super::{Closed, Items, Scan, scan};
 use crate::{Reader, StmResult, TVar, Transaction, retry, unwrap_or_retry};
 
 /// A position in the list of messages. Only positions keep the messages after them alive.
@@ -152,23 +151,24 @@ impl<T: Send + Sync + 'static> TSubscriber<T> {
 
     /// Every waiting message, oldest first.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        self.scan(tx).collect::<StmResult<_>>().map(Items::new)
+        scan::collect(tx, self.walk())
     }
 
     /// The waiting messages, oldest first, each read only when the iterator reaches it. One that
     /// stops early does not conflict with sends.
-    pub fn scan<'a, R: Reader + 'a>(
-        &'a self,
-        tx: &mut R,
-    ) -> impl Iterator<Item = StmResult<&'a T>> {
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
+        Scan::new(tx, self.walk())
+    }
+
+    fn walk<'a, R: Reader + 'a>(&'a self) -> impl FnMut(&mut R) -> StmResult<Option<&'a T>> {
         let mut last: Option<&Message<T>> = None;
-        lazily(move || {
+        move |tx| {
             last = match last {
                 Some(last) => last.next.link.read_ref(tx)?.as_ref(),
                 None => self.message(tx)?,
             };
             Ok(last.map(|message| &message.value))
-        })
+        }
     }
 
     fn message<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Option<&'a Message<T>>> {

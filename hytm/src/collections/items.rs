@@ -1,23 +1,7 @@
-//! The iterators that collections return.
+//! The iterator over items that have all been read.
 
-use std::iter::{self, FusedIterator};
+use std::iter::FusedIterator;
 use std::vec;
-
-use crate::StmResult;
-
-/// An iterator that calls `step` for each item, and ends after the first `None` or error.
-pub(super) fn lazily<T>(
-    step: impl FnMut() -> StmResult<Option<T>>,
-) -> impl Iterator<Item = StmResult<T>> {
-    let mut step = Some(step);
-    iter::from_fn(move || {
-        let item = step.as_mut()?().transpose();
-        if !matches!(item, Some(Ok(_))) {
-            step = None;
-        }
-        item
-    })
-}
 
 /// The items that a collection held when it was asked for them.
 ///

@@ -3,7 +3,7 @@
 //! | For | Use |
 //! | --- | --- |
 //! | Look-up by key | [`THashMap`], [`THashSet`] |
-//! | Ranges, first and last | [`TOrdMap`] |
+//! | Ranges, first and last | [`TOrdMap`], [`TOrdSet`] |
 //! | Look-up by index | [`TVec`] |
 //! | Handing each item to one consumer | [`TQueue`], [`TPriorityQueue`], [`TMVar`] |
 //! | Handing each item to every consumer | [`TBroadcast`] |

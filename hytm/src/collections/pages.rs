@@ -25,7 +25,22 @@ type Directory<T> = Arc<[Node<T>]>;
 
 enum Node<T> {
     Page(Arc<[TVar<T>; PAGE]>),
-    Directory(Directory<T>),
+    Directory(Subtree<T>),
+}
+
+/// A directory below the root.
+struct Subtree<T> {
+    nodes: Directory<T>,
+    /// Dropped after `nodes`, so the directory goes as a variable's value does. The engine can put
+    /// that off, which keeps a huge array from being one long destructor.
+    owner: TVar<Directory<T>>,
+}
+
+impl<T: Send + Sync + 'static> Node<T> {
+    fn directory(nodes: Directory<T>) -> Self {
+        let owner = TVar::new(nodes.clone());
+        Self::Directory(Subtree { nodes, owner })
+    }
 }
 
 impl<T: Send + Sync + 'static> Pages<T> {
@@ -63,7 +78,7 @@ impl<T: Send + Sync + 'static> Pages<T> {
     pub(super) fn with_page(&self, mut fill: impl FnMut(usize) -> T) -> Self {
         let page = Node::Page(Arc::new(array::from_fn(|offset| TVar::new(fill(offset)))));
         let (root, shift) = if self.len >> self.shift == PAGE {
-            let taller: Directory<T> = Arc::new([Node::Directory(self.root.clone())]);
+            let taller: Directory<T> = Arc::new([Node::directory(self.root.clone())]);
             (taller, self.shift + BITS)
         } else {
             (self.root.clone(), self.shift)
@@ -80,7 +95,7 @@ impl<T: Send + Sync + 'static> Pages<T> {
         let len = pages * PAGE;
         let (mut root, mut shift) = (prefix(&self.root, self.shift, len), self.shift);
         while let [Node::Directory(only)] = &*root {
-            (root, shift) = (only.clone(), shift - BITS);
+            (root, shift) = (only.nodes.clone(), shift - BITS);
         }
         Self { root, shift, len }
     }
@@ -93,31 +108,40 @@ impl<T> Pages<T> {
         loop {
             match &directory[(index >> shift) % PAGE] {
                 Node::Page(page) => return page,
-                Node::Directory(below) => (directory, shift) = (below, shift - BITS),
+                Node::Directory(below) => (directory, shift) = (&below.nodes, shift - BITS),
             }
         }
     }
 }
 
 /// Adds the page that starts at `index`, copying only the directories above it.
-fn append<T>(directory: &[Node<T>], shift: u32, index: usize, page: Node<T>) -> Directory<T> {
+fn append<T: Send + Sync + 'static>(
+    directory: &[Node<T>],
+    shift: u32,
+    index: usize,
+    page: Node<T>,
+) -> Directory<T> {
     let (full, rest) = directory.split_at((index >> shift) % PAGE);
     let last = match rest {
         _ if shift == BITS => page,
-        [Node::Directory(below)] => Node::Directory(append(below, shift - BITS, index, page)),
-        _ => Node::Directory(append(&[], shift - BITS, index, page)),
+        [Node::Directory(below)] => {
+            Node::directory(append(&below.nodes, shift - BITS, index, page))
+        }
+        _ => Node::directory(append(&[], shift - BITS, index, page)),
     };
     full.iter().cloned().chain([last]).collect()
 }
 
 /// Keeps the first `len` variables below `directory`.
-fn prefix<T>(directory: &[Node<T>], shift: u32, len: usize) -> Directory<T> {
+fn prefix<T: Send + Sync + 'static>(directory: &[Node<T>], shift: u32, len: usize) -> Directory<T> {
     let (full, rest) = directory.split_at(len >> shift);
     let last = match (rest, len % (1 << shift)) {
-        ([Node::Directory(below), ..], left @ 1..) => Some(prefix(below, shift - BITS, left)),
+        ([Node::Directory(below), ..], left @ 1..) => {
+            Some(prefix(&below.nodes, shift - BITS, left))
+        }
         _ => None,
     };
-    let last = last.map(Node::Directory);
+    let last = last.map(Node::directory);
     full.iter().cloned().chain(last).collect()
 }
 
@@ -144,7 +168,10 @@ impl<T> Clone for Node<T> {
     fn clone(&self) -> Self {
         match self {
             Self::Page(page) => Self::Page(page.clone()),
-            Self::Directory(directory) => Self::Directory(directory.clone()),
+            Self::Directory(Subtree { nodes, owner }) => Self::Directory(Subtree {
+                nodes: nodes.clone(),
+                owner: owner.clone(),
+            }),
         }
     }
 }

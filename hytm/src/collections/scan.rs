@@ -1,4 +1,4 @@
-//! The iterator that reads a map or a set as it goes.
+//! The iterator that reads a collection as it goes.
 
 use std::fmt::{self, Debug};
 use std::iter::FusedIterator;

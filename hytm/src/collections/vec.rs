@@ -3,9 +3,8 @@
 use std::fmt::{self, Debug};
 use std::ops::{Bound, Range, RangeBounds};
 
-use super::Items;
-use super::items::lazily;
 use super::pages::{PAGE, Pages};
+use super::{Items, Scan};
 use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
@@ -121,12 +120,12 @@ impl<T: Send + Sync + 'static> TVec<T> {
     }
 
     /// The elements in order, each read only when the iterator reaches it.
-    pub fn scan<'a, R: Reader + 'a>(
-        &'a self,
-        tx: &mut R,
-    ) -> impl Iterator<Item = StmResult<&'a T>> {
-        let mut indices = 0..;
-        lazily(move || indices.next().map_or(Ok(None), |at| self.get_ref(tx, at)))
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
+        let mut visited = 0;
+        Scan::new(tx, move |tx| {
+            visited += 1;
+            self.get_ref(tx, visited - 1)
+        })
     }
 
     fn slice<'a>(

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::ops::Bound::{Excluded, Included};
 use std::sync::Arc;
+use std::thread;
 
 use hytm::collections::{TBroadcast, TMVar, TPriorityQueue, TQueue, TSemaphore, TVec};
 use hytm::{StmResult, TVar, Transaction, atomically, flush, read_only};
@@ -217,5 +218,25 @@ fn no_removed_item_is_kept_alive() {
             |tx, _| slot.clear(tx),
             |tx| Ok(Vec::from_iter(slot.get_ref(tx)?.map(|item| **item))),
         );
+    });
+}
+
+#[test]
+fn huge_collections_are_cleared_on_a_small_stack() {
+    alone(|| {
+        let item = Arc::new(0);
+        let items = || std::iter::repeat_n(item.clone(), 40_000);
+        let (queue, vec) = (TQueue::from_iter(items()), TVec::from_iter(items()));
+        let (ranked, channel) = (TPriorityQueue::from_iter(items()), TBroadcast::new());
+        let inbox = atomically(|tx| channel.subscribe(tx));
+        items().for_each(|item| atomically(|tx| channel.send(tx, item.clone())));
+        let clear = || {
+            atomically(|tx| queue.clear(tx).and(vec.clear(tx)).and(ranked.clear(tx)));
+            atomically(|tx| inbox.clear(tx));
+            flush();
+        };
+        let small = thread::Builder::new().stack_size(64 << 10);
+        thread::scope(|scope| drop(small.spawn_scoped(scope, clear).unwrap()));
+        assert_eq!(Arc::strong_count(&item), 1);
     });
 }

@@ -8,10 +8,9 @@ use std::sync::Arc;
 
 use self::tree::{Link, Node, Walk};
 use super::closed::PUSHED_TO_CLOSED;
-use super::items::lazily;
 use super::length::Length;
 use super::status::{Level, Status};
-use super::{Closed, Items};
+use super::{Closed, Items, Scan, scan};
 use crate::{Reader, StmResult, Transaction, retry, unwrap_or_retry};
 
 /// An unbounded queue that gives out its greatest item first, like
@@ -99,17 +98,18 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
 
     /// Every item, greatest first.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        self.scan(tx).collect::<StmResult<_>>().map(Items::new)
+        scan::collect(tx, self.walk())
     }
 
     /// The items, greatest first, each read only when the iterator comes near it. One that stops
     /// early rarely conflicts with pushes of much lesser items.
-    pub fn scan<'a, R: Reader + 'a>(
-        &'a self,
-        tx: &mut R,
-    ) -> impl Iterator<Item = StmResult<&'a T>> {
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
+        Scan::new(tx, self.walk())
+    }
+
+    fn walk<'a, R: Reader + 'a>(&'a self) -> impl FnMut(&mut R) -> StmResult<Option<&'a T>> {
         let mut walk = Walk::new(&self.shared.root);
-        lazily(move || walk.step(tx))
+        move |tx| walk.step(tx)
     }
 }
 

@@ -14,7 +14,7 @@ use self::pops::Bound;
 use self::shared::Shared;
 use super::closed::PUSHED_TO_CLOSED;
 use super::status::Level;
-use super::{Closed, Items};
+use super::{Closed, Items, Scan, scan};
 use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
 
 /// Up to this many items cost less to pop one by one than to unlink together.
@@ -130,23 +130,24 @@ impl<T: Send + Sync + 'static> TQueue<T> {
 
     /// Every item, front first.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        self.scan(tx).collect::<StmResult<_>>().map(Items::new)
+        scan::collect(tx, self.walk())
     }
 
     /// The items, front first, each read only when the iterator reaches it. One that stops early
     /// does not conflict with pushes.
-    pub fn scan<'a, R: Reader + 'a>(
-        &'a self,
-        tx: &mut R,
-    ) -> impl Iterator<Item = StmResult<&'a T>> {
+    pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
+        Scan::new(tx, self.walk())
+    }
+
+    fn walk<'a, R: Reader + 'a>(&'a self) -> impl FnMut(&mut R) -> StmResult<Option<&'a T>> {
         let mut position = None;
-        super::items::lazily(move || {
+        move |tx| {
             let at = match &mut position {
                 Some(at) => at,
                 None => position.insert(self.shared.front(tx)?),
             };
             self.shared.list.step(tx, at)
-        })
+        }
     }
 }
 
