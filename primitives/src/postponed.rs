@@ -80,6 +80,15 @@ pub(crate) fn cancel_release(word: &TVar<u64>, hold: Hold) -> bool {
     })
 }
 
+/// Call it before waiting for a release. The attempt's own discarded values may be dropped before
+/// its steps have run, and their destructors must not wait for those.
+#[inline]
+pub(crate) fn run_overdue() {
+    if count() > 0 && !hytm::internal::in_transaction() {
+        run_all();
+    }
+}
+
 fn run_all() {
     let steps = STEPS.with(|steps| mem::take(&mut **steps.borrow_mut()));
     for work in steps.into_iter().filter_map(|step| step.work) {

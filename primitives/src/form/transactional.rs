@@ -55,6 +55,7 @@ unsafe impl Form for Transactional {
         words: [&TransactionalWord; N],
         ready: impl Fn([u64; N]) -> bool,
     ) -> [u64; N] {
+        postponed::run_overdue();
         let vars = words.map(TransactionalWord::var);
         atomically(|tx| {
             let mut values = [0; N];

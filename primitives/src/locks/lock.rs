@@ -47,6 +47,7 @@ impl Place {
 
     #[cold]
     fn await_postponed_release(&mut self) {
+        postponed::run_overdue();
         if let Some(released) = &self.released {
             released.wait();
         }

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
-use std::sync::{Arc, mpsc};
+use std::sync::{Arc, LazyLock, mpsc};
 use std::time::Duration;
 use std::{env, thread};
 
@@ -328,6 +328,42 @@ fn a_hook_finds_the_lock_released() {
         });
     });
     assert_eq!(*MUTEX.lock(), 1);
+}
+
+/// Drops `held` in an attempt that discards a value whose destructor calls `take`.
+fn drop_beside_a_destructor<G>(held: G, take: fn()) {
+    struct Discarded(fn(), mpsc::Sender<()>);
+    impl Drop for Discarded {
+        fn drop(&mut self) {
+            self.0();
+            let _ = self.1.send(());
+        }
+    }
+    let (var, mut held, (report, reports)) = (TVar::new(None), Some(held), mpsc::channel());
+    let aborted = try_atomically::<(), _, _>(|tx| {
+        drop(held.take());
+        var.write(tx, Some(Discarded(take, report.clone())))?;
+        abort(())
+    });
+    hytm::flush();
+    assert!(aborted.is_err() && reports.recv().is_ok());
+}
+
+#[test]
+fn a_discarded_value_can_take_what_its_attempt_released() {
+    static MUTEX: Mutex<Ticket<Transactional>, ()> = Mutex::new(());
+    static LOCK: LazyLock<Lock<Mcs<Transactional>, ()>> =
+        LazyLock::new(|| Lock::new(2, ()).unwrap());
+    static SEMAPHORE: LazyLock<TSemaphore> = LazyLock::new(|| TSemaphore::new(1));
+    static MONITOR: LazyLock<TMonitor<()>> = LazyLock::new(|| TMonitor::new((), 0));
+    deadline(120, || {
+        drop_beside_a_destructor(MUTEX.lock(), || drop(MUTEX.lock()));
+        drop_beside_a_destructor(LOCK.participant().unwrap().lock(), || {
+            drop(LOCK.participant().unwrap().lock())
+        });
+        drop_beside_a_destructor(SEMAPHORE.permit(), || drop(SEMAPHORE.permit()));
+        drop_beside_a_destructor(MONITOR.enter(), || drop(MONITOR.enter()));
+    });
 }
 
 #[test]

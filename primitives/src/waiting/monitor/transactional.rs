@@ -8,6 +8,7 @@ use super::schedule::{Schedule, Step};
 use super::{Monitor, TMonitorGuard, Visit};
 use crate::draft;
 use crate::nonblocking::opaque_debug;
+use crate::postponed;
 use crate::waiting::{Signal, TSignal};
 
 /// The transactional monitor: entering, waiting, signalling and leaving are each a transaction.
@@ -190,6 +191,7 @@ impl<T: Clone + Send + Sync + 'static> Monitor<T> for TMonitor<T> {
     }
 
     fn enter(&self) -> TMonitorGuard<'_, T> {
+        postponed::run_overdue();
         self.step(Step::Enter, None);
         TMonitorGuard::new(self)
     }

@@ -57,6 +57,7 @@ impl Semaphore for TSemaphore {
     }
 
     fn acquire(&self) {
+        postponed::run_overdue();
         atomically(|tx| self.acquire_in(tx));
     }
 
