@@ -6,6 +6,8 @@ mod closing;
 mod conflicts;
 mod footprints;
 mod heap;
+mod map_footprints;
+mod map_values;
 mod memory;
 mod misuse;
 mod model;

@@ -6,6 +6,7 @@
 )]
 
 mod bulk;
+mod map_methods;
 mod maps;
 mod sequences;
 
