@@ -61,6 +61,18 @@ map!("dashmap", DashMap<u64, u64>, |map, key, value|
     map.remove(&key)
 );
 
+map!("papaya", papaya::HashMap<u64, u64>, |map, key, value|
+    map.pin().get(&key).copied(),
+    map.pin().insert(key, value),
+    map.pin().remove(&key)
+);
+
+map!("scc::HashMap", scc::HashMap<u64, u64>, |map, key, value|
+    map.read_sync(&key, |_, value| *value),
+    map.upsert_sync(key, value),
+    map.remove_sync(&key)
+);
+
 map!(
     "Mutex<HashMap>",
     Mutex<HashMap<u64, u64>>,
@@ -79,6 +91,12 @@ map!("crossbeam-skiplist", SkipMap<u64, u64>, |map, key, value|
     map.get(&key).map(|entry| *entry.value()),
     map.insert(key, value),
     map.remove(&key)
+);
+
+map!("scc::TreeIndex", scc::TreeIndex<u64, u64>, |map, key, value|
+    map.peek_with(&key, |_, value| *value),
+    map.upsert_sync(key, value),
+    map.remove_sync(&key)
 );
 
 map!(

@@ -65,9 +65,12 @@ pub fn report() {
     );
     map_row::<THashMap<_, _>>();
     map_row::<DashMap<_, _>>();
+    map_row::<papaya::HashMap<_, _>>();
+    map_row::<scc::HashMap<_, _>>();
     map_row::<Mutex<HashMap<_, _>>>();
     map_row::<TOrdMap<_, _>>();
     map_row::<SkipMap<_, _>>();
+    map_row::<scc::TreeIndex<_, _>>();
     map_row::<RwLock<BTreeMap<_, _>>>();
     row("TQueue", |len| {
         let queue = TQueue::unbounded();

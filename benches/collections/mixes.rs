@@ -26,16 +26,19 @@ enum Updates {
 const MIXES: [(u64, Updates, &[u32], &[u64]); 4] = [
     (100_000, Updates::Churn, &[90, 50], &THREADS),
     (100_000, Updates::Replace, &[90, 50], &[2]),
-    (10_000, Updates::Churn, &[90], &[1, 2]),
+    (10_000, Updates::Churn, &[90, 50], &THREADS),
     (1_000_000, Updates::Churn, &[90], &[1, 2]),
 ];
 
 pub fn add_to(cases: &mut Cases) {
     add_map::<THashMap<_, _>>(cases, "hash_map");
     add_map::<DashMap<_, _>>(cases, "hash_map");
+    add_map::<papaya::HashMap<_, _>>(cases, "hash_map");
+    add_map::<scc::HashMap<_, _>>(cases, "hash_map");
     add_map::<Mutex<HashMap<_, _>>>(cases, "hash_map");
     add_map::<TOrdMap<_, _>>(cases, "ord_map");
     add_map::<SkipMap<_, _>>(cases, "ord_map");
+    add_map::<scc::TreeIndex<_, _>>(cases, "ord_map");
     add_map::<RwLock<BTreeMap<_, _>>>(cases, "ord_map");
 }
 
