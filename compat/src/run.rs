@@ -26,7 +26,10 @@ pub fn atomically<T, F>(f: F) -> T
 where
     F: Fn(&mut Transaction) -> StmResult<T>,
 {
-    hytm::atomically(move |tx| Transaction::within(tx, &f).map_err(|why| before_rerun(tx, why)))
+    // Here and below, `&f` would be called through a shim in std that is not inlined.
+    hytm::atomically(move |tx| {
+        Transaction::within(tx, |tx| f(tx)).map_err(|why| before_rerun(tx, why))
+    })
 }
 
 /// [`atomically`] for a closure that may [`abort`](crate::abort), which gives `Err`.
@@ -37,7 +40,7 @@ where
     F: Fn(&mut Transaction) -> TransactionClosureResult<T, E>,
 {
     hytm::try_atomically(move |tx| {
-        Transaction::within(tx, &f).map_err(|error| match error {
+        Transaction::within(tx, |tx| f(tx)).map_err(|error| match error {
             TransactionError::Stm(why) => TryError::Stm(before_rerun(tx, why)),
             TransactionError::Abort(error) => TryError::Abort(error),
         })
@@ -128,7 +131,7 @@ impl Transaction {
                 if gave_up {
                     return hytm::abort(Stop::Abandoned);
                 }
-                let why = match Self::within(tx, &f) {
+                let why = match Self::within(tx, |tx| f(tx)) {
                     Ok(value) => return Ok(value),
                     Err(TransactionError::Abort(error)) => {
                         return hytm::abort(Stop::Cancelled(error));
