@@ -371,3 +371,29 @@ fn threads_are_dealt_over_the_cores() {
     });
     assert_eq!(compare(&[member], "--threads 5").unwrap().failure, None);
 }
+
+#[test]
+fn rivals_take_turns_until_one_fails() {
+    static TURNS: Mutex<String> = Mutex::new(String::new());
+    fn logged<const NAME: char>(runner: &Runner) -> Result<(), String> {
+        let mut turns = TURNS.lock().unwrap();
+        turns.push(NAME);
+        match turns.as_str() {
+            "aabbccab" => Err("on purpose".into()),
+            _ => count(runner),
+        }
+    }
+    let member = |name, trial| Member::new("Rivals", name, Form::Classic, &[], trial);
+    let members = [
+        member("a", logged::<'a'>),
+        member("b", logged::<'b'>),
+        member("c", logged::<'c'>),
+    ];
+    let report = compare(&members, "--threads 1,2").unwrap();
+    assert_eq!(*TURNS.lock().unwrap(), "aabbccab");
+    assert_eq!(
+        report.column("note"),
+        ["", "failed: invariant broken: on purpose", ""]
+    );
+    assert_ne!(report.column("ops_per_second")[2], "");
+}

@@ -1,11 +1,12 @@
-//! Makes the runs of one member at one setting, under the policy that it asks for.
+//! Makes the runs at one setting. Rivals take turns, so that a machine's drift hits them alike.
 
 use std::fmt;
 use std::time::Duration;
 
 use hytm::Policy;
 
-use super::row::Row;
+use super::row::{FAILED, Row};
+use super::runner::Sample;
 use super::{Engine, Hardware, Member, Runner, Setting};
 
 const HARDWARE_TRIES: u32 = 3;
@@ -38,38 +39,81 @@ impl fmt::Display for Timing {
     }
 }
 
+/// The members that are measured together, each at its nearest to one setting.
+pub type Rivals<'a> = Vec<(&'a Member, Setting)>;
+
+/// Returns a row for each rival that had a turn, and what went wrong if one failed.
 pub fn measure<'a>(
-    member: &'a Member,
-    setting: Setting,
+    rivals: &Rivals<'a>,
     timing: Timing,
     hardware: &Hardware,
-) -> Result<Row<'a>, String> {
-    let run = |timed| Runner::sample(member.trial, setting, timing.run_time, timed);
-    let unavailable = |why| Ok(Row::blank(member, setting, format!("not available: {why}")));
-
-    hytm::set_policy(match (member.engine, hardware) {
-        (Engine::HardwareFirst, _) => Policy::hardware_first(HARDWARE_TRIES),
-        (Engine::Adaptive, Hardware::Real | Hardware::Missing(_)) => Policy::adaptive(),
-        _ => Policy::software_only(),
-    });
-    match (member.engine, hardware) {
-        (Engine::HardwareFirst | Engine::Elision, Hardware::Missing(reason)) => {
-            return unavailable(reason.as_str());
+) -> (Vec<Row<'a>>, Option<String>) {
+    let mut all: Vec<Runs> = Vec::new();
+    let mut failure = None;
+    'rounds: for round in 0..timing.runs {
+        for (at, &(member, setting)) in rivals.iter().enumerate() {
+            if round == 0 {
+                all.push(Runs::default());
+            }
+            if let Err(cause) = all[at].take_turn(member, setting, timing, hardware) {
+                let Member {
+                    family, name, form, ..
+                } = member;
+                failure = Some(format!("{family}: {name} ({form}), {setting}: {cause}"));
+                all[at].why_blank = Some(format!("{FAILED}: {cause}"));
+                // Threads that a failure left behind would spoil every later figure.
+                break 'rounds;
+            }
         }
-        (Engine::HardwareFirst | Engine::Elision, Hardware::Emulated) => {
-            run(None)?;
-            return unavailable("RTM is emulated, so only the invariant was checked");
-        }
-        _ => {}
     }
-
-    // The latency runs go first, and so warm up the others.
-    let repeat = |count, timed| {
-        (0..count)
-            .map(|_| run(timed))
-            .collect::<Result<Vec<_>, _>>()
+    let row = |(runs, &(member, setting)): (Runs, _)| match runs.why_blank {
+        Some(note) => Row::blank(member, setting, note),
+        None => Row::new(member, setting, hardware, &runs.timed, &runs.samples),
     };
-    let timed = repeat(timing.latency_runs(member), Some(member.pace))?;
-    let samples = repeat(timing.runs, None)?;
-    Ok(Row::new(member, setting, hardware, &timed, &samples))
+    (all.into_iter().zip(rivals).map(row).collect(), failure)
+}
+
+/// One rival's runs so far.
+#[derive(Default)]
+struct Runs {
+    timed: Vec<Sample>,
+    samples: Vec<Sample>,
+    why_blank: Option<String>,
+}
+
+impl Runs {
+    fn take_turn(
+        &mut self,
+        member: &Member,
+        setting: Setting,
+        timing: Timing,
+        hardware: &Hardware,
+    ) -> Result<(), String> {
+        if self.why_blank.is_some() {
+            return Ok(());
+        }
+        hytm::set_policy(match (member.engine, hardware) {
+            (Engine::HardwareFirst, _) => Policy::hardware_first(HARDWARE_TRIES),
+            (Engine::Adaptive, Hardware::Real | Hardware::Missing(_)) => Policy::adaptive(),
+            _ => Policy::software_only(),
+        });
+        let run = |timed| Runner::sample(member.trial, setting, timing.run_time, timed);
+        let why_not = match (member.engine, hardware) {
+            (Engine::HardwareFirst | Engine::Elision, Hardware::Missing(reason)) => reason,
+            (Engine::HardwareFirst | Engine::Elision, Hardware::Emulated) => {
+                run(None)?;
+                "RTM is emulated, so only the invariant was checked"
+            }
+            _ => {
+                // The latency run goes first, and so warms up the others.
+                if self.timed.len() < timing.latency_runs(member) as usize {
+                    self.timed.push(run(Some(member.pace))?);
+                }
+                self.samples.push(run(None)?);
+                return Ok(());
+            }
+        };
+        self.why_blank = Some(format!("not available: {why_not}"));
+        Ok(())
+    }
 }

@@ -34,8 +34,8 @@ pub use worker::{Choice, Worker};
 
 use crate::output::OutputFile;
 use crate::progress::Progress;
-use measure::measure;
-use row::{FAILED, Row};
+use measure::{Rivals, measure};
+use row::Row;
 
 /// Measures the members that `options` select, prints the tables and writes the files.
 ///
@@ -76,10 +76,9 @@ pub fn run(
         .transpose()?;
 
     let timing = options.timing();
-    let count = plans.iter().map(Vec::len).sum();
-    let seconds: f64 = plans
-        .iter()
-        .flatten()
+    let measurements = || plans.iter().flatten().flatten();
+    let count = measurements().count();
+    let seconds: f64 = measurements()
         .map(|(member, _)| timing.per_measurement(member).as_secs_f64())
         .sum();
     writeln!(
@@ -92,17 +91,10 @@ pub fn run(
     let mut failure = None;
     for plan in plans {
         let first = rows.len();
-        for (member, setting) in plan {
-            let row = measure(member, setting, timing, &machine.hardware).unwrap_or_else(|cause| {
-                let Member {
-                    family, name, form, ..
-                } = member;
-                failure = Some(format!("{family}: {name} ({form}), {setting}: {cause}"));
-                Row::blank(member, setting, format!("{FAILED}: {cause}"))
-            });
-            rows.push(row);
-            progress.advance();
-            // Threads that a failure left behind would spoil every later figure.
+        for rivals in plan {
+            let measured;
+            (measured, failure) = measure(&rivals, timing, &machine.hardware);
+            rows.extend(measured.into_iter().inspect(|_| progress.advance()));
             if failure.is_some() {
                 break;
             }
@@ -135,19 +127,16 @@ pub fn run(
     failure.map_or(Ok(()), |failure| Err(failure.into()))
 }
 
-/// One family's measurements, with rivals next to each other in time and in the table.
-fn plan<'a>(family: &[&'a Member], settings: &[Setting]) -> Vec<(&'a Member, Setting)> {
-    let mut plan: Vec<(&Member, Setting)> = Vec::new();
-    for setting in settings {
-        for &member in family {
-            let setting = member.fit(*setting);
-            if !plan
-                .iter()
-                .any(|&(other, at)| at == setting && std::ptr::eq(other, member))
-            {
-                plan.push((member, setting));
-            }
-        }
+/// One family's measurements, each once, grouped by the setting that asked for it.
+fn plan<'a>(family: &[&'a Member], settings: &[Setting]) -> Vec<Rivals<'a>> {
+    let mut plan: Vec<Rivals> = Vec::new();
+    for &wanted in settings {
+        let is_new = |&(member, setting): &(&Member, Setting)| {
+            let mut planned = plan.iter().flatten();
+            !planned.any(|&(other, at)| at == setting && std::ptr::eq(other, member))
+        };
+        let fitted = family.iter().map(|&member| (member, member.fit(wanted)));
+        plan.push(fitted.filter(is_new).collect());
     }
     plan
 }
