@@ -27,6 +27,9 @@ mod hardware {}
 #[doc = include_str!("../docs/lee.md")]
 mod lee {}
 
+#[doc = include_str!("../docs/maps.md")]
+mod maps {}
+
 #[doc = include_str!("../docs/migrating.md")]
 mod migrating {}
 
