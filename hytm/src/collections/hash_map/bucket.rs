@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 use std::{iter, mem};
 
 use super::group::{Entry, Group};
+use crate::collections::cloner::Cloner;
 
 /// Where an entry is in its bucket.
 #[derive(Clone, Copy)]
@@ -37,7 +38,7 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<Q>(&self, tag: u8, key: &Q) -> Option<(Position, &(K, V))>
     where
         K: Borrow<Q>,
@@ -46,9 +47,26 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
         if let Some((slot, pair)) = self.first.find(tag, key) {
             return Some((Position { group: 0, slot }, pair));
         }
-        iter::zip(1.., self.overflow.as_deref()?).find_map(|(group, held)| {
-            let (slot, pair) = held.find(tag, key)?;
-            Some((Position { group, slot }, pair))
+        find_in_overflow(self.overflow.as_deref()?, tag, key)
+    }
+
+    /// [`Group::copy_with`] for a bucket of one group. With no position, it takes a vacant slot.
+    #[inline(always)]
+    pub(super) fn copy_with<C: Cloner<V>>(
+        &self,
+        at: Option<Position>,
+        entry: Option<(u8, &(K, V))>,
+    ) -> Option<Self>
+    where
+        K: Clone,
+    {
+        if self.overflow.is_some() {
+            return None;
+        }
+        let slot = at.map(|at| at.slot).or_else(|| self.first.vacancy())?;
+        Some(Self {
+            overflow: None,
+            first: self.first.copy_with::<C>(slot, entry)?,
         })
     }
 
@@ -104,8 +122,19 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
     }
 }
 
+#[cold]
+fn find_in_overflow<'a, K: Borrow<Q>, V, Q: Eq + ?Sized, const N: usize>(
+    groups: &'a [Group<K, V, N>],
+    tag: u8,
+    key: &Q,
+) -> Option<(Position, &'a (K, V))> {
+    iter::zip(1.., groups).find_map(|(group, held)| {
+        let (slot, pair) = held.find(tag, key)?;
+        Some((Position { group, slot }, pair))
+    })
+}
+
 impl<K, V, const N: usize> Clone for Bucket<K, V, N> {
-    #[inline]
     fn clone(&self) -> Self {
         Self {
             overflow: self.overflow.clone(),

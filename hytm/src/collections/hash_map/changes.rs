@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
 use super::THashMap;
-use crate::collections::cloner::{ByClone, IfPrimitive};
+use crate::collections::cloner::{ByClone, Cloner, IfPrimitive};
 use crate::{StmResult, Transaction};
 
 /// Changes that clone no value.
@@ -31,7 +31,7 @@ where
             let place = store.find(tx, &key)?;
             match place.pair() {
                 Some(_) => Ok(false),
-                None => place.add::<IfPrimitive>(tx, key, value).map(|()| true),
+                None => place.set::<IfPrimitive>(tx, key, value).map(|()| true),
             }
         })
     }
@@ -43,7 +43,9 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        Ok(self.take(tx, key, |_, _| Some(()))?.is_some())
+        Ok(self
+            .take::<IfPrimitive, _, _>(tx, key, |_, _| Some(()))?
+            .is_some())
     }
 
     /// Inserts each of `entries`.
@@ -68,7 +70,7 @@ where
 
     /// Removes the entry for `key` if `result` makes something of it.
     #[inline]
-    fn take<Q, R>(
+    fn take<C: Cloner<V>, Q, R>(
         &self,
         tx: &mut Transaction,
         key: &Q,
@@ -82,7 +84,7 @@ where
             let place = store.find(tx, key)?;
             let taken = place.pair().and_then(|(key, value)| result(key, value));
             if taken.is_some() {
-                place.remove(tx)?;
+                place.remove::<C>(tx)?;
             }
             Ok(taken)
         })
@@ -119,7 +121,7 @@ where
                 return Ok(value.clone());
             }
             let value = default();
-            place.add::<ByClone>(tx, key, value.clone())?;
+            place.set::<ByClone>(tx, key, value.clone())?;
             Ok(value)
         })
     }
@@ -206,7 +208,7 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        self.take(tx, key, |_, value| condition(value).then(|| value.clone()))
+        self.take::<ByClone, _, _>(tx, key, |_, value| condition(value).then(|| value.clone()))
     }
 
     /// Removes the entry for `key` and returns the stored key and its value.
@@ -215,7 +217,7 @@ where
         K: Borrow<Q>,
         Q: Eq + Hash + ?Sized,
     {
-        self.take(tx, key, |key, value| Some((key.clone(), value.clone())))
+        self.take::<ByClone, _, _>(tx, key, |key, value| Some((key.clone(), value.clone())))
     }
 
     /// Removes every entry and returns them, in no particular order.

@@ -76,6 +76,12 @@ fn slots_in(mut bits: u64) -> impl Iterator<Item = usize> {
     })
 }
 
+#[inline]
+fn retagged(tags: u64, slot: usize, tag: Option<u8>) -> u64 {
+    let byte = tag.map_or(0, |tag| u64::from(tag | 0x80));
+    tags & !(0xff << (8 * slot)) | byte << (8 * slot)
+}
+
 impl<K, V, const N: usize> Group<K, V, N> {
     #[inline]
     pub(super) fn is_empty(&self) -> bool {
@@ -101,7 +107,7 @@ impl<K, V, const N: usize> Group<K, V, N> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn find<Q>(&self, tag: u8, key: &Q) -> Option<(usize, &(K, V))>
     where
         K: Borrow<Q>,
@@ -115,18 +121,41 @@ impl<K, V, const N: usize> Group<K, V, N> {
         candidates.find(|(_, pair)| pair.0.borrow() == key)
     }
 
+    /// A copy with a new tag and entry in `slot`, or none, if `C` can clone the row.
+    ///
+    /// This is a clone and then `set` or `remove`, but compiles to far fewer moves.
+    #[inline(always)]
+    pub(super) fn copy_with<C: Cloner<V>>(
+        &self,
+        slot: usize,
+        entry: Option<(u8, &(K, V))>,
+    ) -> Option<Self>
+    where
+        K: Clone,
+    {
+        let (Row::Copied(row, copier), Some(clone), 1..) = (&self.row, C::get(), N) else {
+            return None;
+        };
+        let clone = |(key, value): &(K, V)| (key.clone(), clone(value));
+        let mut row = array::from_fn(|at| clone(&row[at]));
+        if let Some((_, pair)) = entry {
+            row[slot] = clone(pair);
+        }
+        Some(Self {
+            tags: retagged(self.tags, slot, entry.map(|(tag, _)| tag)),
+            row: Row::Copied(row, *copier),
+        })
+    }
+
     #[inline]
     pub(super) fn set(&mut self, slot: usize, tag: u8, entry: Entry<K, V, N>) {
-        self.tags = self.tags & !(0xff << (8 * slot)) | u64::from(tag | 0x80) << (8 * slot);
-        match (&mut self.row, entry) {
-            (Row::Copied(row, _), Entry::Owned(pair, _)) => row[slot] = pair,
-            (row, entry) => row.convert_and_set(slot, entry),
-        }
+        self.tags = retagged(self.tags, slot, Some(tag));
+        self.row.set(slot, entry);
     }
 
     #[inline]
     pub(super) fn remove(&mut self, slot: usize) {
-        self.tags &= !(0xff << (8 * slot));
+        self.tags = retagged(self.tags, slot, None);
         if let Row::Counted(row) = &mut self.row {
             row[slot] = None;
         }
@@ -147,7 +176,7 @@ impl<K, V, const N: usize> Group<K, V, N> {
 
 impl<K, V, const N: usize> Row<K, V, N> {
     /// A row becomes a copied one as soon as a copier comes by, and stays so.
-    fn convert_and_set(&mut self, slot: usize, entry: Entry<K, V, N>) {
+    fn set(&mut self, slot: usize, entry: Entry<K, V, N>) {
         let copy_one = |copy: Copier<K, V, N>, pair: &(K, V)| {
             let mut copies = copy(slice::from_ref(pair)).into_iter();
             copies.next().expect("only plain entries have a copier")

@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
 use super::bucket::{Bucket, Position};
-use super::group::{Entry, copier};
+use super::group::{Copier, Entry, copier};
 use super::hashed::Hashed;
 use super::table::Table;
 use crate::collections::cloner::{Cloner, IfPrimitive, unit};
@@ -188,6 +188,41 @@ where
     }
 }
 
+impl<K: Clone + Send + Sync + 'static, V: Send + Sync + 'static, const N: usize> Home<'_, K, V, N> {
+    /// Takes out the entry `at`, if any, and puts in `entry` with its tag, if any.
+    #[inline(always)]
+    fn write<C: Cloner<V>>(
+        &self,
+        tx: &mut Transaction,
+        at: Option<Position>,
+        entry: Option<(u8, (K, V))>,
+    ) -> StmResult<()> {
+        let borrowed = entry.as_ref().map(|(tag, pair)| (*tag, pair));
+        match self.bucket.copy_with::<C>(at, borrowed) {
+            Some(bucket) => self.var.write(tx, bucket),
+            None => self.write_in_steps(tx, at, entry, copier::<K, V, N, C>()),
+        }
+    }
+
+    #[inline(never)]
+    fn write_in_steps(
+        &self,
+        tx: &mut Transaction,
+        at: Option<Position>,
+        entry: Option<(u8, (K, V))>,
+        copier: Option<Copier<K, V, N>>,
+    ) -> StmResult<()> {
+        let mut bucket = self.bucket.clone();
+        match (at, entry) {
+            (Some(at), Some((tag, pair))) => bucket.replace(at, tag, Entry::Owned(pair, copier)),
+            (None, Some((tag, pair))) => bucket.push(tag, Entry::Owned(pair, copier)),
+            (Some(at), None) => bucket.remove(at),
+            (None, None) => {}
+        }
+        self.var.write(tx, bucket)
+    }
+}
+
 impl<'a, K, V, S, const N: usize> Place<'a, K, V, S, N>
 where
     K: Clone + Eq + Hash + Send + Sync + 'static,
@@ -199,19 +234,19 @@ where
         self.found.map(|(_, (key, value))| (key, value))
     }
 
-    /// Adds a key that was not found.
+    /// Adds or replaces. A key that is there is kept, as in std's maps.
     #[inline]
-    pub(super) fn add<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
-        let Some(Home { table, var, bucket }) = self.home else {
+    pub(super) fn set<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        if self.found.is_some() {
+            return self.replace::<C>(tx, value);
+        }
+        let Some(home) = self.home else {
             return self.store.start::<C>(tx, key, value);
         };
-        let mut bucket = bucket.clone();
-        let entry = Entry::Owned((key, value), copier::<K, V, N, C>());
-        bucket.push(self.hash.tag, entry);
-        var.write(tx, bucket)?;
-        table.len.add(tx, 1)?;
+        home.write::<C>(tx, None, Some((self.hash.tag, (key, value))))?;
+        home.table.len.add(tx, 1)?;
         if self.hash.checks_load {
-            self.store.grow(tx, table)?;
+            self.store.grow(tx, home.table)?;
         }
         Ok(())
     }
@@ -222,33 +257,19 @@ where
         let (Some(home), Some((at, (key, _))), None) = (self.home, self.found, unit::<V>()) else {
             return Ok(());
         };
-        let mut bucket = home.bucket.clone();
-        let entry = Entry::Owned((key.clone(), value), copier::<K, V, N, C>());
-        bucket.replace(at, self.hash.tag, entry);
-        home.var.write(tx, bucket)
-    }
-
-    /// Adds or replaces. A key that is there is kept, as in std's maps.
-    #[inline]
-    pub(super) fn set<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
-        match self.found {
-            Some(_) => self.replace::<C>(tx, value),
-            None => self.add::<C>(tx, key, value),
-        }
+        home.write::<C>(tx, Some(at), Some((self.hash.tag, (key.clone(), value))))
     }
 
     /// Removes the key if it was found.
     #[inline]
-    pub(super) fn remove(self, tx: &mut Transaction) -> StmResult<()> {
-        let (Some(Home { table, var, bucket }), Some((at, _))) = (self.home, self.found) else {
+    pub(super) fn remove<C: Cloner<V>>(self, tx: &mut Transaction) -> StmResult<()> {
+        let (Some(home), Some((at, _))) = (self.home, self.found) else {
             return Ok(());
         };
-        let mut bucket = bucket.clone();
-        bucket.remove(at);
-        var.write(tx, bucket)?;
-        table.len.add(tx, -1)?;
+        home.write::<C>(tx, Some(at), None)?;
+        home.table.len.add(tx, -1)?;
         if self.hash.checks_load {
-            let len = table.len.estimate(tx)?;
+            let len = home.table.len.estimate(tx)?;
             self.store.shrink(tx, len)?;
         }
         Ok(())

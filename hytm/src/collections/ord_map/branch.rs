@@ -9,6 +9,7 @@ use std::mem;
 use super::keys::{Keys, SLOTS};
 use super::leaf::Leaf;
 use super::row::Row;
+use super::search::{compares_cheaply, count_before};
 use super::values::Value;
 use crate::TVar;
 
@@ -22,9 +23,11 @@ pub(super) enum Child<K, L> {
     Branch(TVar<Branch<K, L>>),
 }
 
+const WIDEST: usize = 48;
+
 /// Fewer for keys that own something, as a copy clones them all.
 pub(super) const fn max_children<K>() -> usize {
-    if mem::needs_drop::<K>() { 16 } else { 48 }
+    if mem::needs_drop::<K>() { 16 } else { WIDEST }
 }
 
 pub(super) const fn min_children<K>() -> usize {
@@ -33,13 +36,17 @@ pub(super) const fn min_children<K>() -> usize {
 
 impl<K, L> Branch<K, L> {
     /// The index of the child that may hold `key`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn child_for<Q>(&self, key: &Q) -> usize
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        (self.keys).partition_point(|separator| separator.borrow() <= key)
+        let (keys, is_before) = (&self.keys[..], |separator: &K| separator.borrow() <= key);
+        if compares_cheaply::<K>() && keys.len() > 3 {
+            return count_before::<{ WIDEST - 1 }>(keys.len(), |at| is_before(&keys[at]));
+        }
+        keys.partition_point(is_before)
     }
 }
 

@@ -4,9 +4,11 @@
 //! place in key order, and a small table leads from rank to slot.
 
 use std::borrow::Borrow;
+use std::cmp::Ordering;
 
 use super::keys::{Keys, SLOTS};
 use super::row::Row;
+use super::search::{compares_cheaply, count_before};
 use super::values::{Value, Values};
 use crate::collections::cloner::Cloner;
 
@@ -66,14 +68,22 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
     }
 
     /// The rank of `key`, or the one that it would have.
-    #[inline]
+    #[inline(always)]
     pub(super) fn search<Q>(&self, key: &Q) -> Result<usize, usize>
     where
         S::Key: Borrow<Q>,
         Q: Ord + ?Sized,
     {
-        let slots = &self.order[..self.len];
-        slots.binary_search_by(|&slot| self.keys.get(slot.into()).borrow().cmp(key))
+        let key_in = |slot: u8| self.keys.get(slot.into()).borrow();
+        if !compares_cheaply::<S::Key>() || self.len == 0 {
+            return self.order[..self.len].binary_search_by(|&slot| key_in(slot).cmp(key));
+        }
+        let key_at = |rank| key_in(self.order[rank % SLOTS]);
+        let rank = count_before::<{ SLOTS - 1 }>(self.len - 1, |rank| key_at(rank) < key);
+        match key_at(rank).cmp(key) {
+            Ordering::Equal => Ok(rank),
+            order => Err(rank + usize::from(order.is_lt())),
+        }
     }
 
     /// The variable that the next entry is to use, if it exists. The leaf is not full.

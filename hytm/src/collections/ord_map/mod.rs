@@ -19,6 +19,7 @@ mod leaf;
 mod path;
 mod ranges;
 mod row;
+mod search;
 mod tree;
 mod values;
 mod walk;

@@ -56,7 +56,7 @@ impl<V: Send + Sync + 'static> Value<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&self, tx: &mut impl Reader) -> StmResult<V>
     where
         V: Clone,
@@ -67,7 +67,7 @@ impl<V: Send + Sync + 'static> Value<V> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn write(&self, tx: &mut Transaction, value: V) -> StmResult<()> {
         match self {
             Self::Plain(var) => var.write(tx, value),
