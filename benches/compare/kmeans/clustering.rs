@@ -77,12 +77,22 @@ impl Centres {
         }
         nearest
     }
+
+    fn sums(&self, points: &[Point]) -> Vec<Sum> {
+        let mut sums = vec![Sum::default(); self.0.len()];
+        for point in points {
+            sums[self.nearest(point)].add(point);
+        }
+        sums
+    }
 }
 
 /// Passes from the initial centres until none moves, over and over.
 pub struct Clustering {
     pub centres: Centres,
     passes: Vec<Vec<Sum>>,
+    /// The last pass, if time ran out during it, and how many points it took.
+    unfinished: Option<(Vec<Sum>, usize)>,
 }
 
 impl Clustering {
@@ -90,11 +100,16 @@ impl Clustering {
         Self {
             centres: Centres::initial(clusters),
             passes: Vec::new(),
+            unfinished: None,
         }
     }
 
-    /// Ends a pass: moves each centre to the mean of its points.
-    pub fn advance(&mut self, sums: Vec<Sum>) {
+    /// Ends a pass over the first `taken` points. If that is all, moves each centre to its mean.
+    pub fn advance(&mut self, sums: Vec<Sum>, taken: usize) {
+        if taken < POINTS.len() {
+            self.unfinished = Some((sums, taken));
+            return;
+        }
         let means = sums.iter().zip(&self.centres.0);
         let moved = Centres(means.map(|(sum, &old)| sum.mean().unwrap_or(old)).collect());
         self.centres = if moved == self.centres {
@@ -116,14 +131,17 @@ impl Clustering {
             .entry(clusters)
             .or_insert_with(|| Self::new(clusters));
         while reference.passes.len() < self.passes.len() {
-            let mut sums = vec![Sum::default(); clusters];
-            for point in POINTS.iter() {
-                sums[reference.centres.nearest(point)].add(point);
-            }
-            reference.advance(sums);
+            reference.advance(reference.centres.sums(&POINTS), POINTS.len());
         }
-        let mut pairs = self.passes.iter().zip(&reference.passes);
-        match pairs.position(|(found, expected)| found != expected) {
+        let whole = self
+            .passes
+            .iter()
+            .zip(&reference.passes)
+            .map(|(found, expected)| found == expected);
+        let last = self
+            .unfinished
+            .map(|(found, taken)| found == self.centres.sums(&POINTS[..taken]));
+        match whole.chain(last).position(|is_right| !is_right) {
             None => Ok(()),
             Some(pass) => Err(format!(
                 "the sums of pass {} differ from a plain loop's",

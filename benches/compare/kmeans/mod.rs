@@ -61,16 +61,19 @@ fn shared<S: Sums, const CLUSTERS: usize>(runner: &Runner) -> Result<(), String>
         worker.work(|worker| {
             while !is_over.load(Relaxed) {
                 let centres = clustering.read().unwrap().centres.clone();
-                let batches =
-                    std::iter::from_fn(|| points.chunks(BATCH).nth(next.fetch_add(1, Relaxed)));
                 let mut own = vec![Sum::default(); CLUSTERS];
-                for point in batches.flatten() {
-                    worker.operate(|_| sums.add(&mut own, centres.nearest(point), point));
+                while let Some(batch) = points.chunks(BATCH).nth(next.fetch_add(1, Relaxed)) {
+                    for point in batch {
+                        worker.operate(|_| sums.add(&mut own, centres.nearest(point), point));
+                    }
+                    if worker.is_time_up() {
+                        break;
+                    }
                 }
                 sums.hand_in(&own);
                 if barrier.wait().is_leader() {
-                    clustering.write().unwrap().advance(sums.take());
-                    next.store(0, Relaxed);
+                    let taken = points.len().min(next.swap(0, Relaxed) * BATCH);
+                    clustering.write().unwrap().advance(sums.take(), taken);
                     is_over.store(worker.is_time_up(), Relaxed);
                 }
                 barrier.wait();
@@ -91,7 +94,7 @@ fn sequential<const CLUSTERS: usize>(runner: &Runner) -> Result<(), String> {
                 for point in points {
                     worker.operate(|_| sums[clustering.centres.nearest(point)].add(point));
                 }
-                clustering.advance(sums);
+                clustering.advance(sums, points.len());
                 if worker.is_time_up() {
                     break;
                 }
