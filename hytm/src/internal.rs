@@ -3,11 +3,32 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::dispatcher::gate;
+use crate::dispatcher::{CallSite, Dispatcher, gate};
+use crate::{StmResult, Transaction};
 
 pub use hytm_stm::dispatch::{after_attempt, in_transaction, with_committed};
 
-pub use crate::run::atomically;
+/// A transaction that runs no destructor of a replaced value, and so may take or hold a lock that
+/// such a destructor needs.
+#[inline]
+#[track_caller]
+pub fn atomically<R, F>(f: F) -> R
+where
+    F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
+{
+    atomically_over::<Box<dyn Send>, R, F>(f)
+}
+
+/// The same, where replaced values hold nothing of a user's but `T`s. If those have no destructor,
+/// it frees them itself, which is faster.
+#[inline]
+#[track_caller]
+pub fn atomically_over<T, R, F>(f: F) -> R
+where
+    F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
+{
+    hytm_stm::dispatch::atomically_over::<T, R>(Dispatcher::new(CallSite::of::<F>()), f)
+}
 
 /// Whether [`hardware`](crate::hardware) is `Ok`, without the cost of finding out why not.
 #[inline]

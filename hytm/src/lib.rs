@@ -27,10 +27,10 @@
 //! | wait for a condition | [`retry`], [`guard`], [`unwrap_or_retry`] |
 //! | choose between alternatives | [`Transaction::or`], [`optionally`] |
 //! | read without cloning, or faster | [`TVar::read_ref`], [`read_only`], [`TVar::read_atomic`] |
-//! | give up | [`try_atomically`] with [`abort`], [`atomically_timeout`] |
-//! | wait in async code | [`atomically_async`] |
+//! | give up | [`try_atomically`] with [`abort`], [`Transaction::catch`], [`atomically_timeout`] |
+//! | wait in async code | [`atomically_async`], [`try_atomically_async`], [`atomically_timeout_async`] |
 //! | share maps, queues and more | [`collections`] |
-//! | see and steer the engine | [`stats`], [`hardware`], [`set_policy`] |
+//! | see and steer the engine | [`stats`], [`hardware`], [`set_policy`], [`set_background_threads`] |
 //!
 //! # Guarantees
 //!
@@ -39,8 +39,8 @@
 //! - A thread stopped in a commit stops nobody: others finish the commit for it. This needs a
 //!   128-bit compare-and-swap, which x86-64 and AArch64 have; elsewhere that step takes a lock.
 //! - A long transaction is not starved by short ones.
-//! - Every value is dropped exactly once, though a replaced one waits a while. Call [`flush`] before
-//!   the process exits if its destructor has to run.
+//! - Every value is dropped exactly once, a replaced one within some tens of milliseconds. Call
+//!   [`flush`] before the process exits if its destructor has to run.
 //!
 //! On CPUs with Intel RTM, the same closures run as hardware transactions while contention is low.
 
@@ -61,8 +61,11 @@ pub use hardware::{NoHardware, hardware};
 pub use hytm_htm::Unavailable;
 pub use hytm_stm::{
     ReadTransaction, Reader, StmError, StmResult, TVar, TimedOut, Transaction, TryError, TryResult,
-    abort, flush, guard, optionally, retry, unwrap_or_retry,
+    abort, flush, guard, optionally, retry, set_background_threads, unwrap_or_retry,
 };
 pub use policy::{Budgets, Policy, policy, set_policy};
-pub use run::{atomically, atomically_async, atomically_timeout, read_only, try_atomically};
+pub use run::{
+    atomically, atomically_async, atomically_timeout, atomically_timeout_async, read_only,
+    try_atomically, try_atomically_async, try_atomically_timeout_async,
+};
 pub use stats::{HardwareAborts, Stats, stats};

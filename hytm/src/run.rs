@@ -1,5 +1,6 @@
 //! The ways to run a transaction.
 
+use std::convert::{Infallible, identity};
 use std::time::Duration;
 
 use hytm_stm::dispatch as engine;
@@ -113,10 +114,11 @@ where
 /// A transaction as a future, for any executor: [`retry`](crate::retry) suspends the task.
 ///
 /// The future is `Send` when `f` is. It commits and returns `Ready` in the same poll, so dropping
-/// it at any moment loses nothing. Conflicts are resolved within a poll, which may include waiting
-/// for a long transaction that has priority. The task is woken by the thread that commits, so it
-/// waits while that thread is stopped. Polling panics as [`atomically`] does, and also after the
-/// future has finished or panicked.
+/// it at any moment loses nothing. Where a thread would wait for another transaction, the task is
+/// suspended instead. A task that never has to wait yields to its executor now and then, so a
+/// first poll may be `Pending` even though the transaction could commit.
+///
+/// Polling panics as [`atomically`] does, and also after the future has finished or panicked.
 ///
 /// ```
 /// use hytm::{TVar, atomically_async, unwrap_or_retry};
@@ -134,4 +136,79 @@ where
 {
     let site = CallSite::of::<F>();
     engine::atomically_async(move || Dispatcher::new(site), f)
+}
+
+/// [`try_atomically`] as a future, which behaves as that of [`atomically_async`] does.
+///
+/// ```
+/// use hytm::{TVar, abort, guard, try_atomically_async};
+///
+/// async fn book(seats: &TVar<u32>, is_closed: &TVar<bool>) -> Result<(), &'static str> {
+///     try_atomically_async(|tx| {
+///         if is_closed.read(tx)? {
+///             return abort("closed");
+///         }
+///         guard(seats.read(tx)? > 0)?;
+///         Ok(seats.modify(tx, |seats| seats - 1)?)
+///     })
+///     .await
+/// }
+/// # let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+/// # assert_eq!(runtime.block_on(book(&TVar::new(0), &TVar::new(true))), Err("closed"));
+/// ```
+#[track_caller]
+pub fn try_atomically_async<R, E, F>(f: F) -> impl Future<Output = Result<R, E>>
+where
+    F: FnMut(&mut Transaction<'_>) -> TryResult<R, E>,
+{
+    let site = CallSite::of::<F>();
+    engine::run_async(
+        move || Dispatcher::new(site),
+        None,
+        f,
+        |outcome| outcome.expect("there is no time limit"),
+    )
+}
+
+/// [`atomically_timeout`] as a future, which behaves as that of [`atomically_async`] does.
+///
+/// The time runs from this call. It needs no timer from the executor.
+///
+/// ```
+/// use std::time::Duration;
+/// use hytm::{TVar, TimedOut, atomically_timeout_async, guard};
+///
+/// let ready = TVar::new(false);
+/// let wait = atomically_timeout_async(Duration::from_millis(5), |tx| guard(ready.read(tx)?));
+/// # let runtime = tokio::runtime::Builder::new_current_thread().build().unwrap();
+/// assert_eq!(runtime.block_on(wait), Err(TimedOut));
+/// ```
+#[track_caller]
+pub fn atomically_timeout_async<R, F>(
+    timeout: Duration,
+    mut f: F,
+) -> impl Future<Output = Result<R, TimedOut>>
+where
+    F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
+{
+    let site = CallSite::of::<F>();
+    engine::run_async::<_, R, Infallible, _>(
+        move || Dispatcher::new(site),
+        Some(timeout),
+        move |tx| Ok(f(tx)?),
+        |outcome| outcome.map(|Ok(result)| result),
+    )
+}
+
+/// [`atomically_timeout_async`] for a transaction that may [`abort`](crate::abort).
+#[track_caller]
+pub fn try_atomically_timeout_async<R, E, F>(
+    timeout: Duration,
+    f: F,
+) -> impl Future<Output = Result<Result<R, E>, TimedOut>>
+where
+    F: FnMut(&mut Transaction<'_>) -> TryResult<R, E>,
+{
+    let site = CallSite::of::<F>();
+    engine::run_async(move || Dispatcher::new(site), Some(timeout), f, identity)
 }

@@ -2,43 +2,49 @@
 //! these types, and adds the other ways to run a transaction, the hardware path and collections.
 //!
 //! Each variable is a value word beside a versioned ownership record. An attempt reads from one
-//! snapshot and buffers its writes. Its commit takes the records in address order, validates, and
-//! decides with one compare-and-swap; any thread that meets a commit under way can finish it.
+//! snapshot and buffers its writes. Its commit takes the records, validates, and decides in one
+//! step; any thread that meets a commit under way can finish it.
+
+// The layers, from the top. Each uses only those after it, and a test holds them to that.
+mod api;
+
+mod run;
 
 mod attempt;
-mod cell;
-mod clock;
-mod commit;
-mod contention;
-mod counters;
-mod descriptor;
-#[doc(hidden)]
-pub mod dispatch;
-mod hooks;
-mod local;
-mod log;
-mod orec;
-mod priority;
-mod reader;
-mod reclaim;
-mod registry;
-mod result;
-mod run;
-mod running;
-mod sync;
-mod transaction;
-mod tvar;
-mod value;
-mod wait;
-mod world;
 
-pub use reader::{ReadTransaction, Reader};
-pub use reclaim::flush;
-pub use result::{
+mod commit;
+
+mod cell;
+
+mod waiting;
+
+mod memory;
+
+mod sync;
+
+pub use api::flush;
+pub use api::reader::{ReadTransaction, Reader};
+pub use api::transaction::{Transaction, optionally};
+pub use api::tvar::TVar;
+pub use attempt::result::{
     StmError, StmResult, TimedOut, TryError, TryResult, abort, guard, retry, unwrap_or_retry,
 };
-pub use transaction::{Transaction, optionally};
-pub use tvar::TVar;
+pub use sync::set_background_threads;
+
+/// The seam at which `hytm` adds its hardware path. It is not part of the stable API.
+#[doc(hidden)]
+pub mod dispatch {
+    pub use crate::api::forms::{
+        atomically, atomically_async, atomically_over, atomically_timeout, read_only, run_async,
+        try_atomically,
+    };
+    pub use crate::api::with_committed;
+    pub use crate::commit::{Counters, Event, Step};
+    pub use crate::run::dispatch::{Cancel, Dispatch, Software};
+    pub use crate::run::{after_attempt, in_transaction};
+    #[cfg(hytm_loom)]
+    pub use crate::sync::end_modelled_section;
+}
 
 /// Runs `f` as one transaction in software, with no dispatcher and no count of commits.
 ///
@@ -48,5 +54,5 @@ pub fn atomically<R, F>(f: F) -> R
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    run::atomically(dispatch::Software, f)
+    dispatch::atomically(dispatch::Software, f)
 }

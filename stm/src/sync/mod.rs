@@ -1,8 +1,8 @@
 //! The one place where the engine meets atomics, threads and time, so that loom can stand in.
 //!
-//! Every access to an ownership record, the clock, a commit's status, the priority word, a
-//! priority mark or a cell's waiter count is `SeqCst`, and the protocol's arguments appeal to
-//! their single order. On x86-64 that is free: those stores are locked instructions anyway.
+//! Every access to an ownership record, the clock, a commit's status, a priority mark or a cell's
+//! count of sleepers is `SeqCst`, and the protocol's arguments appeal to their single order. The
+//! one exception is a revocable store, which only ends an ownership and needs no more than release.
 
 #[cfg(hytm_loom)]
 mod model;
@@ -31,13 +31,30 @@ mod pair;
 #[path = "pair_model.rs"]
 mod pair;
 pub(crate) use pair::Pair;
+#[cfg(hytm_loom)]
+pub use pair::end_modelled_section;
 
+mod background;
+pub(crate) use background::Background;
+pub use background::set_background_threads;
+mod backoff;
+pub(crate) use backoff::{holds_soon, poll_until};
+mod contain;
+pub(crate) use contain::contain;
+mod os;
+pub(crate) use os::on_fork_in_child;
+mod revocable;
+pub(crate) use revocable::{PlainStores, Revocation};
+mod slots;
+pub(crate) use slots::{SLOT_BITS, Slot, Slots};
+mod stack;
+pub(crate) use stack::{Linked, Stack};
 mod prefetch;
 pub(crate) use prefetch::prefetch;
 mod race_box;
 pub(crate) use race_box::RaceBox;
 mod try_lock;
-pub(crate) use try_lock::{Locked, TryLock};
+pub(crate) use try_lock::TryLock;
 
 /// Under a checker, thresholds shrink so that the rare paths run.
 pub(crate) const CHECKING: bool = cfg!(any(hytm_loom, miri));

@@ -7,7 +7,7 @@
 use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 pub(crate) use loom::thread::yield_now;
@@ -87,8 +87,12 @@ pub(crate) fn park_timeout(_duration: Duration) {
 }
 
 /// Time stands still, which keeps executions repeatable.
-pub(crate) fn elapsed(_since: Instant) -> Duration {
+pub(crate) fn uptime() -> Duration {
     Duration::ZERO
+}
+
+pub(crate) fn store_load_fence() {
+    fence(Ordering::SeqCst);
 }
 
 macro_rules! per_thread {
@@ -104,3 +108,41 @@ macro_rules! repeated {
     };
 }
 pub(crate) use repeated;
+
+/// Owns an execution's globals. Each thread's state holds a count on it, because loom drops
+/// statics before it runs the threads' destructors.
+pub(crate) type Globals = loom::sync::Arc<std::sync::Mutex<Vec<Box<dyn std::any::Any>>>>;
+
+pub(crate) fn globals() -> Globals {
+    loom::lazy_static! {
+        static ref GLOBALS: Globals = Globals::default();
+    }
+    GLOBALS.clone()
+}
+
+pub(crate) fn make_global<T>(value: T) -> &'static T {
+    let value = Box::into_raw(Box::new(value));
+    struct Owner<T>(*mut T);
+    impl<T> Drop for Owner<T> {
+        fn drop(&mut self) {
+            // SAFETY: it is the box made above.
+            drop(unsafe { Box::from_raw(self.0) });
+        }
+    }
+    globals().lock().unwrap().push(Box::new(Owner(value)));
+    // SAFETY: the box outlasts every thread of this execution.
+    unsafe { &*value }
+}
+
+macro_rules! global {
+    ($(#[$attribute:meta])* $visibility:vis fn $name:ident() -> $type:ty = $value:expr;) => {
+        $(#[$attribute])*
+        $visibility fn $name() -> &'static $type {
+            loom::lazy_static! {
+                static ref VALUE: &'static $type = $crate::sync::make_global($value);
+            }
+            *VALUE
+        }
+    };
+}
+pub(crate) use global;

@@ -3,6 +3,7 @@
 //! Loom has no 128-bit atomic. One modelled word takes each step and carries its ordering, while
 //! the two halves sit beside it; loom switches threads only at the start of a step.
 
+use std::cell::RefCell;
 use std::sync::Mutex;
 use std::sync::atomic::Ordering::{Acquire, SeqCst};
 
@@ -29,7 +30,7 @@ impl Pair {
         *self.words.lock().unwrap()
     }
 
-    fn change<R>(&self, edit: impl FnOnce(&mut (u64, u64)) -> R) -> R {
+    pub(super) fn change<R>(&self, edit: impl FnOnce(&mut (u64, u64)) -> R) -> R {
         self.step.swap(0, SeqCst);
         edit(&mut self.words.lock().unwrap())
     }
@@ -70,11 +71,29 @@ impl Pair {
         })
     }
 
+    pub(crate) fn reset_orec(&self, orec: u64) {
+        self.change(|words| words.0 = orec);
+    }
+
     pub(crate) fn store_isolated(&self, orec: u64, value: u64) {
-        self.change(|words| *words = (orec, value));
+        let before = self.change(|words| std::mem::replace(words, (orec, value)));
+        JOURNAL.with_borrow_mut(|journal| journal.push((self, before)));
     }
 
     pub(crate) fn expect_write(&self) {}
 }
 
 pub(super) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}
+
+std::thread_local! {
+    /// What the open section has overwritten. Loom runs all its threads on one real thread.
+    static JOURNAL: RefCell<Vec<(*const Pair, (u64, u64))>> = const { RefCell::new(Vec::new()) };
+}
+
+/// Ends a modelled section, and unless it `commits`, undoes its stores as a processor would.
+pub fn end_modelled_section(commits: bool) {
+    for (pair, before) in JOURNAL.take().into_iter().rev().filter(|_| !commits) {
+        // SAFETY: the attempt that made the store is still pinned.
+        unsafe { &*pair }.change(|words| *words = before);
+    }
+}

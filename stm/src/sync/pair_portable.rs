@@ -1,6 +1,6 @@
 //! Two words that can change together, on any target. `pair_x86.rs` documents the methods.
 
-use std::sync::atomic::Ordering::SeqCst;
+use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use portable_atomic::AtomicU128;
 
@@ -64,8 +64,13 @@ impl Pair {
     }
 
     #[inline]
+    pub(crate) fn reset_orec(&self, orec: u64) {
+        self.0.store(join((orec, 0)), Relaxed);
+    }
+
+    #[inline]
     pub(crate) fn store_isolated(&self, orec: u64, value: u64) {
-        self.0.store(join((orec, value)), SeqCst);
+        self.0.store(join((orec, value)), Relaxed);
     }
 
     #[inline]

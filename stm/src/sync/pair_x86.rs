@@ -81,6 +81,12 @@ impl Pair {
         swapped != 0
     }
 
+    /// Sets the record of a pair that the caller publishes by other means.
+    #[inline]
+    pub(crate) fn reset_orec(&self, orec: u64) {
+        self.orec.store(orec, Relaxed);
+    }
+
     /// Stores both words from an isolated section, whose end publishes them at once.
     #[inline]
     pub(crate) fn store_isolated(&self, orec: u64, value: u64) {

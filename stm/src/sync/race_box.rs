@@ -46,25 +46,13 @@ impl<T: Send + Sync> RaceBox<T> {
     }
 }
 
-impl<T> RaceBox<T> {
-    /// # Safety
-    ///
-    /// No reference from `get` or `get_or_init` is in use, now or later.
-    #[inline]
-    pub(crate) unsafe fn take(&self) -> Option<Box<T>> {
-        let stored = self.pointer.load(SeqCst);
-        (!stored.is_null()).then(|| {
-            self.pointer.swap(ptr::null_mut(), SeqCst);
-            // SAFETY: it came from `Box::into_raw`, and the caller rules out other users.
-            unsafe { Box::from_raw(stored) }
-        })
-    }
-}
-
 impl<T> Drop for RaceBox<T> {
     #[inline]
     fn drop(&mut self) {
-        // SAFETY: every borrow of `self` has ended.
-        drop(unsafe { self.take() });
+        let stored = self.pointer.load(SeqCst);
+        if !stored.is_null() {
+            // SAFETY: it came from `Box::into_raw`, and every borrow of `self` has ended.
+            drop(unsafe { Box::from_raw(stored) });
+        }
     }
 }

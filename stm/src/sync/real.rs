@@ -2,6 +2,8 @@
 
 use std::time::{Duration, Instant};
 
+use super::RaceBox;
+
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 pub(crate) use std::thread::{Thread, current, park_timeout, sleep, yield_now};
 
@@ -13,9 +15,39 @@ pub(crate) fn spin(count: u32) {
     }
 }
 
-pub(crate) fn elapsed(since: Instant) -> Duration {
-    since.elapsed()
+/// The time since the first call. It stays at zero on a target that has no clock.
+pub(crate) fn uptime() -> Duration {
+    static START: RaceBox<Instant> = RaceBox::new();
+    if cfg!(all(target_family = "wasm", target_os = "unknown")) {
+        return Duration::ZERO;
+    }
+    START.get_or_init(Instant::now).elapsed()
 }
+
+/// The same as `fence(SeqCst)`, which older compilers make a much slower `MFENCE`.
+#[inline(always)]
+pub(crate) fn store_load_fence() {
+    #[cfg(all(target_arch = "x86_64", not(any(miri, feature = "portable"))))]
+    // SAFETY: it leaves the word at the top of the stack as it was.
+    unsafe {
+        std::arch::asm!("lock or dword ptr [rsp], 0", options(nostack));
+    }
+    #[cfg(not(all(target_arch = "x86_64", not(any(miri, feature = "portable")))))]
+    fence(std::sync::atomic::Ordering::SeqCst);
+}
+
+/// Declares a function that gives a process-wide value.
+macro_rules! global {
+    ($(#[$attribute:meta])* $visibility:vis fn $name:ident() -> $type:ty = $value:expr;) => {
+        $(#[$attribute])*
+        #[inline(always)]
+        $visibility fn $name() -> &'static $type {
+            static VALUE: $type = $value;
+            &VALUE
+        }
+    };
+}
+pub(crate) use global;
 
 /// Declares a thread-local with a constant initial value.
 macro_rules! per_thread {

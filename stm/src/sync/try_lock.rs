@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use super::AtomicBool;
+use super::{AtomicBool, const_fn};
 
 pub(crate) struct TryLock<T> {
     is_locked: AtomicBool,
@@ -18,10 +18,22 @@ unsafe impl<T: Send> Sync for TryLock<T> {}
 pub(crate) struct Locked<'a, T>(&'a TryLock<T>, PhantomData<&'a mut T>);
 
 impl<T> TryLock<T> {
-    pub(crate) fn new(value: T) -> Self {
-        Self {
-            is_locked: AtomicBool::new(false),
-            value: UnsafeCell::new(value),
+    const_fn! {
+        pub(crate) fn new(value: T) -> Self {
+            Self { is_locked: AtomicBool::new(false), value: UnsafeCell::new(value) }
+        }
+    }
+
+    /// Frees a lock that was held when the process forked, and leaks its half-changed value.
+    ///
+    /// # Safety
+    ///
+    /// The lock's holder, if it has one, never runs again.
+    pub(crate) unsafe fn recover(&self, fresh: T) {
+        if self.try_lock().is_none() {
+            // SAFETY: the caller's promise.
+            unsafe { self.value.get().write(fresh) };
+            self.is_locked.store(false, Release);
         }
     }
 

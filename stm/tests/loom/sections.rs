@@ -18,10 +18,12 @@ unsafe impl Dispatch for Atomic {
     }
 
     fn commit_section(&mut self) {
+        dispatch::end_modelled_section(true);
         loom::explore();
     }
 
     fn cancel_section(&mut self, _: Cancel) {
+        dispatch::end_modelled_section(false);
         loom::explore();
     }
 }

@@ -1,0 +1,283 @@
+//! The typed, counted handle to a cell.
+
+use std::fmt;
+use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use super::reader::Reader;
+use super::reader::sealed::Inside;
+use super::transaction::Transaction;
+use crate::attempt::result::StmResult;
+use crate::cell::CellRef;
+use crate::cell::value::{self, Boxing};
+use crate::run::{self, Local};
+use crate::sync::prefetch;
+
+/// A variable that transactions share.
+///
+/// Cloning gives another handle to the same variable, as with `Arc`. The value is dropped with
+/// the last handle (or, inside a transaction, when the attempt ends); variables that hold each
+/// other's handles in a cycle leak.
+///
+/// A `Copy` value of up to 8 bytes is stored in place. Any other value is boxed on each write, and
+/// the one that it replaces is dropped a little later, on any thread: see [`flush`](crate::flush).
+/// Its destructor may start transactions, but should not wait for other threads.
+/// Changes made through interior mutability are not transactional.
+///
+/// ```
+/// use hytm::{TVar, atomically};
+///
+/// let greeting = TVar::new(String::from("hello"));
+/// let shared = greeting.clone();
+/// atomically(|tx| shared.modify(tx, |text| text + ", world"));
+/// assert_eq!(greeting.read_atomic(), "hello, world");
+/// ```
+pub struct TVar<T> {
+    cell: CellRef,
+    /// Invariant, since it is written through shared handles.
+    values: PhantomData<*mut T>,
+}
+
+// SAFETY: values are shared between threads and dropped on any of them, as in an `Arc`.
+unsafe impl<T: Send + Sync> Send for TVar<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send + Sync> Sync for TVar<T> {}
+// A panicking transaction writes nothing.
+impl<T> UnwindSafe for TVar<T> {}
+impl<T> RefUnwindSafe for TVar<T> {}
+
+impl<T> TVar<T> {
+    #[inline]
+    pub(crate) fn cell(&self) -> CellRef {
+        self.cell
+    }
+
+    /// Whether two handles name the same variable.
+    #[inline]
+    pub fn ref_eq(this: &Self, other: &Self) -> bool {
+        this.cell == other.cell
+    }
+}
+
+impl<T: Send + Sync + 'static> TVar<T> {
+    /// Makes a variable. This works inside and outside transactions.
+    #[inline]
+    pub fn new(value: T) -> Self {
+        let local = Local::current();
+        let cell = CellRef::allocate(value, local.as_ref().map(|local| &local.memory().spares));
+        Self {
+            cell,
+            values: PhantomData,
+        }
+    }
+
+    /// The word that this variable holds in the attempt, whose end its box outlasts.
+    #[inline(always)]
+    fn word(&self, tx: &mut impl Reader) -> StmResult<u64> {
+        if !value::is_in_place::<T>() {
+            tx.attempt(Inside(())).protect_boxes();
+        }
+        tx.word(self, Inside(()))
+    }
+
+    /// A clone of the value.
+    #[inline]
+    pub fn read(&self, tx: &mut impl Reader) -> StmResult<T>
+    where
+        T: Clone,
+    {
+        let word = self.word(tx)?;
+        // SAFETY: the word is this variable's; see `read_ref` for why its box lasts.
+        Ok(unsafe { value::borrow::<T>(&word) }.clone())
+    }
+
+    /// Borrows the value without cloning it.
+    ///
+    /// The reference lasts for the attempt, as long as this handle does, and leaves `tx` usable.
+    /// It keeps showing the same value if the transaction then writes the variable.
+    ///
+    /// ```
+    /// use hytm::{TVar, read_only};
+    ///
+    /// struct Node(u32, TVar<Option<Node>>);
+    ///
+    /// let list = TVar::new(Some(Node(1, TVar::new(Some(Node(2, TVar::new(None)))))));
+    /// let sum = read_only(|tx| {
+    ///     let (mut link, mut sum) = (&list, 0);
+    ///     while let Some(Node(item, next)) = link.read_ref(tx)? {
+    ///         sum += item;
+    ///         link = next;
+    ///     }
+    ///     Ok(sum)
+    /// });
+    /// assert_eq!(sum, 3);
+    /// ```
+    #[inline]
+    pub fn read_ref<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<&'a T> {
+        let word = self.word(tx)?;
+        let address: *const T = if value::is_in_place::<T>() {
+            tx.attempt(Inside(())).keep(word).cast()
+        } else {
+            prefetch::<T, false>(value::pointer(word));
+            value::pointer(word)
+        };
+        // SAFETY: `'a` ends within the attempt, which keeps its scratch words and its own boxes
+        // and whose pin keeps replaced ones; and within the handle, which keeps the current one.
+        Ok(unsafe { &*address })
+    }
+
+    /// Sets the value, for this transaction now and for everyone when it commits.
+    #[inline(always)]
+    pub fn write(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<()> {
+        let attempt = &mut tx.attempt;
+        match attempt.open_for_write(self.cell, false) {
+            Ok(opened) => {
+                let new = value::into_word(value, Some(attempt.spares()));
+                // SAFETY: the cell has just been opened, and the word is of its type.
+                unsafe { attempt.write(opened, new, Boxing::of::<T>()) };
+                Ok(())
+            }
+            Err(error) => {
+                if std::mem::needs_drop::<T>() {
+                    attempt.reject(value);
+                }
+                Err(error)
+            }
+        }
+    }
+
+    /// Sets the value to `f` of a clone of it.
+    #[inline]
+    pub fn modify<F>(&self, tx: &mut Transaction<'_>, f: F) -> StmResult<()>
+    where
+        T: Clone,
+        F: FnOnce(T) -> T,
+    {
+        self.update(tx, |old| (f(old), ()))
+    }
+
+    /// Sets the value, and returns a clone of the previous one.
+    #[inline]
+    pub fn replace(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<T>
+    where
+        T: Clone,
+    {
+        self.update(tx, |old| (value, old))
+    }
+
+    /// Sets the value to the first part of what `f` makes of a clone of it, and returns the second.
+    ///
+    /// ```
+    /// use hytm::{TVar, atomically};
+    ///
+    /// let next_id = TVar::new(7);
+    /// assert_eq!(atomically(|tx| next_id.update(tx, |id| (id + 1, id))), 7);
+    /// assert_eq!(next_id.read_atomic(), 8);
+    /// ```
+    #[inline(always)]
+    pub fn update<R, F>(&self, tx: &mut Transaction<'_>, f: F) -> StmResult<R>
+    where
+        T: Clone,
+        F: FnOnce(T) -> (T, R),
+    {
+        let attempt = &mut tx.attempt;
+        if !value::is_in_place::<T>() {
+            attempt.protect_boxes();
+        }
+        let opened = attempt.open_for_write(self.cell, true)?;
+        // SAFETY: as in `read`.
+        let (value, result) = f(unsafe { value::borrow::<T>(&opened.word) }.clone());
+        let new = value::into_word(value, Some(attempt.spares()));
+        // SAFETY: `f` could not reach the attempt, and the word is of the cell's type.
+        unsafe { attempt.write(opened, new, Boxing::of::<T>()) };
+        Ok(result)
+    }
+
+    /// A clone of the committed value: the same as a transaction of one read, but cheaper.
+    ///
+    /// Called inside a transaction, it is no part of that transaction and does not see its writes.
+    #[inline]
+    pub fn read_atomic(&self) -> T
+    where
+        T: Clone,
+    {
+        self.with_committed(T::clone)
+    }
+
+    /// Sets the value in a commit of its own.
+    ///
+    /// Called inside a transaction, it is no part of that transaction: it takes effect at once, and
+    /// on every attempt. To the transaction it is another thread's write, so one that also uses
+    /// this variable beforehand conflicts with it each time.
+    ///
+    /// ```
+    /// use hytm::{TVar, abort, try_atomically};
+    ///
+    /// let last_error = TVar::new("none");
+    /// let outcome: Result<(), _> = try_atomically(|_| {
+    ///     last_error.write_atomic("sold out");
+    ///     abort(())
+    /// });
+    /// assert_eq!((outcome, last_error.read_atomic()), (Err(()), "sold out"));
+    /// ```
+    pub fn write_atomic(&self, value: T) {
+        let local = Local::enter();
+        let new = value::into_word(value, Some(&local.memory().spares));
+        // SAFETY: the word is of the cell's type.
+        unsafe { run::write_alone(self.cell, new, Boxing::of::<T>(), &local) };
+    }
+
+    #[inline]
+    pub(crate) fn with_committed<R>(&self, f: impl FnOnce(&T) -> R) -> R {
+        // SAFETY: the word is this variable's. A pin keeps its box if that is replaced, and the
+        // handle if it is not.
+        let borrow = |word: u64| f(unsafe { value::borrow(&word) });
+        match value::is_in_place::<T>() {
+            true => borrow(run::read_in_place(self.cell)),
+            false => run::with_committed(self.cell, borrow),
+        }
+    }
+}
+
+impl<T> Clone for TVar<T> {
+    /// Another handle to the same variable.
+    ///
+    /// # Panics
+    ///
+    /// If the variable has about 2<sup>30</sup> handles already.
+    #[inline]
+    fn clone(&self) -> Self {
+        self.cell.add_handle();
+        Self {
+            cell: self.cell,
+            values: PhantomData,
+        }
+    }
+}
+
+impl<T> Drop for TVar<T> {
+    #[inline]
+    fn drop(&mut self) {
+        // SAFETY: this handle is counted once, and the cell was made for `T`.
+        unsafe { run::drop_handle::<T>(self.cell) }
+    }
+}
+
+impl<T: Default + Send + Sync + 'static> Default for TVar<T> {
+    fn default() -> Self {
+        Self::new(T::default())
+    }
+}
+
+impl<T: Send + Sync + 'static> From<T> for TVar<T> {
+    fn from(value: T) -> Self {
+        Self::new(value)
+    }
+}
+
+/// Shows the committed value. No replaced value is freed while the output blocks.
+impl<T: fmt::Debug + Send + Sync + 'static> fmt::Debug for TVar<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.with_committed(|value| f.debug_struct("TVar").field("value", value).finish())
+    }
+}

@@ -1,0 +1,159 @@
+//! The ownership record: the word that says who last wrote a cell, or who is writing it now.
+//!
+//! | state | bit 63 | bits 62..0                                                       |
+//! | ----- | ------ | ---------------------------------------------------------------- |
+//! | stamp | 0      | time (53 bits), author (9), dead (1)                             |
+//! | token | 1      | sequence number (47 bits), no priority (1), small (1), slot (14) |
+//!
+//! A *stamp* dates a committed value; its dead bit is set when the last handle has gone and the
+//! value with it. A *token* names one commit of one thread and is never issued twice. Every token
+//! compares greater than every stamp, so one comparison tells a reader that a value is usable.
+
+use crate::sync::SLOT_BITS;
+
+const TOKEN: u64 = 1 << 63;
+const SMALL: u64 = 1 << SLOT_BITS;
+const NO_PRIORITY: u64 = SMALL << 1;
+const TIME_SHIFT: u32 = 10;
+
+pub(crate) const DEAD: u64 = 1;
+const SLOT_LIMIT: usize = 1 << SLOT_BITS;
+/// The last time that the clock may show: commits stamp one more.
+pub(crate) const LAST_TIME: u64 = (TOKEN >> TIME_SHIFT) - 2;
+/// The stamp of a new variable, which every snapshot admits.
+pub(crate) const INITIAL: u64 = 0;
+/// Added to a token to get the same slot's next one.
+pub(crate) const TOKEN_STEP: u64 = NO_PRIORITY << 1;
+/// A slot whose tokens have reached this is never used again, so that they cannot wrap.
+pub(crate) const LAST_TOKENS: u64 = u64::MAX - (TOKEN_STEP << 20);
+
+#[inline]
+pub(crate) fn is_token(orec: u64) -> bool {
+    orec & TOKEN != 0
+}
+
+pub(crate) fn first_token(slot_index: usize) -> u64 {
+    TOKEN | NO_PRIORITY | SMALL | slot_index as u64
+}
+
+pub(crate) fn with_priority(token: u64) -> u64 {
+    token & !NO_PRIORITY
+}
+
+/// Says that the commit would take a helper more than some microseconds.
+pub(crate) fn as_large(token: u64) -> u64 {
+    token & !SMALL
+}
+
+pub(crate) fn is_large(token: u64) -> bool {
+    token & SMALL == 0
+}
+
+/// When two commits meet, the one with the lower rank goes on.
+pub(crate) fn rank_of(token: u64) -> u64 {
+    token % TOKEN_STEP
+}
+
+pub(crate) fn slot_of(token: u64) -> usize {
+    token as usize % SLOT_LIMIT
+}
+
+pub(crate) fn time_of(stamp: u64) -> u64 {
+    stamp >> TIME_SHIFT
+}
+
+/// The part of a stamp that lets a thread use its own writes without advancing the clock.
+#[derive(Clone, Copy, PartialEq, Eq, Debug)]
+pub(crate) struct Author(pub(crate) u64);
+
+impl Author {
+    /// Helpers, and threads whose slot index does not fit.
+    pub(crate) const ANONYMOUS: Self = Self(0);
+
+    pub(crate) fn of_slot(index: usize) -> Self {
+        let bits = (index as u64 + 1) << 1;
+        if bits >> TIME_SHIFT == 0 {
+            Self(bits)
+        } else {
+            Self::ANONYMOUS
+        }
+    }
+
+    /// The stamp of a commit that owns its cells and then saw the clock at `now`.
+    #[inline]
+    pub(crate) fn stamp(self, now: u64) -> u64 {
+        ((now + 1) << TIME_SHIFT) | self.0
+    }
+}
+
+/// The stamps that were committed when an attempt last read the clock: all up to that time, and
+/// the one later stamp that this thread's earlier commits can carry.
+#[derive(Clone, Copy)]
+pub(crate) struct Snapshot {
+    /// Above every admitted stamp, once `author` has been XORed into it.
+    pub(crate) bound: u64,
+    pub(crate) author: Author,
+}
+
+impl Snapshot {
+    #[inline]
+    pub(crate) fn at(now: u64, author: Author) -> Self {
+        let bound = Author::ANONYMOUS.stamp(now) + u64::from(author != Author::ANONYMOUS);
+        Self { bound, author }
+    }
+
+    /// Admits nothing, which sends every access down the slow path.
+    #[inline]
+    pub(crate) fn closed(author: Author) -> Self {
+        Self { bound: 0, author }
+    }
+
+    /// The time of the latest stamp admitted.
+    pub(crate) fn latest_time(self) -> u64 {
+        time_of(self.bound - 1)
+    }
+
+    /// Whether a value under this record belongs to the snapshot. The XOR makes the thread's own
+    /// stamp the lowest of its time, so one comparison, which predicts well, covers both cases.
+    #[inline]
+    pub(crate) fn admits(self, orec: u64) -> bool {
+        (orec ^ self.author.0) < self.bound
+    }
+
+    /// Whether a cell read under this snapshot is unchanged. Losing its last handle is no change.
+    #[inline]
+    pub(crate) fn still_holds(self, orec: u64) -> bool {
+        self.admits(orec & !DEAD)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_snapshot_admits_older_stamps_and_its_own_only() {
+        for now in [0, 7, LAST_TIME] {
+            let (me, other) = (Author::of_slot(0), Author::of_slot(510));
+            let snapshot = Snapshot::at(now, me);
+            assert!(snapshot.admits(INITIAL) && snapshot.admits(me.stamp(now)));
+            assert!(snapshot.still_holds(me.stamp(now) | DEAD));
+            assert!(now == 0 || snapshot.admits(other.stamp(now - 1)));
+            assert!(!snapshot.admits(other.stamp(now)));
+            assert!(!snapshot.admits(Author::ANONYMOUS.stamp(now)));
+            assert!(!snapshot.still_holds(first_token(0)) && !snapshot.still_holds(LAST_TOKENS));
+            assert!(!is_token(other.stamp(now) | DEAD));
+            assert!(
+                !snapshot.admits(me.stamp(now) | DEAD) && !Snapshot::closed(me).admits(INITIAL)
+            );
+            assert_eq!(snapshot.latest_time(), time_of(me.stamp(now)));
+        }
+    }
+
+    #[test]
+    fn threads_past_the_author_field_do_not_trust_each_other() {
+        let (one, another) = (Author::of_slot(511), Author::of_slot(SLOT_LIMIT - 1));
+        assert!(!Snapshot::at(5, one).admits(another.stamp(5)));
+        assert_eq!(time_of(another.stamp(5)), 6);
+    }
+}

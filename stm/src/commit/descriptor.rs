@@ -1,0 +1,262 @@
+//! A commit, laid out where other threads can finish it.
+//!
+//! Each slot has one descriptor, reused for all its commits. It points into the attempt's own
+//! logs. `current` works as a sequence lock: a helper trusts what it has loaded only if `current`
+//! still holds the token afterwards.
+//!
+//! | `status`  | meaning                                        |
+//! | --------- | ---------------------------------------------- |
+//! | the token | undecided                                      |
+//! | `ABORTED` | failed: cells get their old stamps back        |
+//! | a stamp   | committed: cells get it, with their new values |
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::{ptr, slice};
+
+use super::lease::Age;
+use crate::cell::orec::{self, Author, Snapshot};
+use crate::cell::{Cell, CellRef};
+use crate::memory::{Pin, Record};
+use crate::sync::{AtomicPtr, AtomicU64, Pair, Revocation, fence};
+
+/// No commit stamps the time zero.
+pub(super) const ABORTED: u64 = orec::INITIAL;
+const CLOSED: u64 = 0;
+
+/// Entries are atomic, because a late helper may read one while the next attempt overwrites it.
+pub(crate) type ReadEntry = AtomicPtr<Cell>;
+
+#[derive(Default)]
+pub(crate) struct WriteEntry {
+    pub(crate) cell: AtomicPtr<Cell>,
+    /// The cell's stamp when first written. The commit succeeds only if it is still there.
+    pub(crate) seen: AtomicU64,
+    pub(crate) new: AtomicU64,
+    /// For the log's own use, so hidden from the model checker.
+    pub(crate) notes: std::sync::atomic::AtomicU64,
+}
+
+/// What a transaction asks to commit. Its thread is pinned, and has been since it saw the cells.
+#[derive(Clone, Copy)]
+pub(crate) struct Logs<'a> {
+    pub(crate) snapshot: Snapshot,
+    /// The age by which it outranks leases.
+    pub(crate) age: Age,
+    pub(crate) reads: &'a [ReadEntry],
+    /// No cell occurs twice.
+    pub(crate) writes: &'a [WriteEntry],
+}
+
+pub(crate) struct Descriptor {
+    status: Pair,
+    current: AtomicU64,
+    reads: AtomicPtr<ReadEntry>,
+    read_count: AtomicU64,
+    writes: AtomicPtr<WriteEntry>,
+    write_count: AtomicU64,
+    bound: AtomicU64,
+    author: AtomicU64,
+    age: AtomicU64,
+    /// Used by the slot's thread alone, so hidden from the model checker.
+    next_token: std::sync::atomic::AtomicU64,
+    /// The owner's stores are numbered by token, without its rank.
+    pub(super) revocation: Revocation,
+    owner: AtomicPtr<Record>,
+    /// The log of a commit that is no part of an attempt.
+    pub(super) lone_write: [WriteEntry; 1],
+}
+
+/// One commit, as seen by its owner or, if `HELPING`, by another thread.
+pub(super) struct Plan<'a, const HELPING: bool> {
+    pub(super) descriptor: &'a Descriptor,
+    pub(super) token: u64,
+    pub(super) logs: Logs<'a>,
+}
+
+/// Above this slot's earlier tokens, and below its later ones, whatever their ranks.
+fn last_of_sequence(token: u64) -> u64 {
+    token | (orec::TOKEN_STEP - 1)
+}
+
+impl Descriptor {
+    pub(super) fn new(slot_index: usize) -> Self {
+        Self {
+            status: Pair::new(ABORTED, 0),
+            current: AtomicU64::new(CLOSED),
+            reads: AtomicPtr::default(),
+            read_count: AtomicU64::default(),
+            writes: AtomicPtr::default(),
+            write_count: AtomicU64::default(),
+            bound: AtomicU64::default(),
+            author: AtomicU64::default(),
+            age: AtomicU64::default(),
+            next_token: orec::first_token(slot_index).into(),
+            revocation: Revocation::default(),
+            owner: AtomicPtr::default(),
+            lone_write: Default::default(),
+        }
+    }
+
+    pub(super) fn set_owner(&self, record: &'static Record) {
+        self.owner.store(ptr::from_ref(record).cast_mut(), Relaxed);
+    }
+
+    #[inline(always)]
+    pub(super) fn issue_token(&self) -> u64 {
+        let token = self.next_token.load(Relaxed);
+        self.next_token.store(token + orec::TOKEN_STEP, Relaxed);
+        token
+    }
+
+    pub(super) fn upcoming_token(&self) -> u64 {
+        self.next_token.load(Relaxed)
+    }
+
+    #[cfg(all(test, not(hytm_loom)))]
+    pub(super) fn skip_to_last_tokens(&self) {
+        let rank = orec::rank_of(self.issue_token());
+        let sequence = orec::LAST_TOKENS & !(orec::TOKEN_STEP - 1);
+        self.next_token.store(sequence | rank, Relaxed);
+    }
+
+    /// Fills in the descriptor. The first acquisition releases it to whoever finds the token.
+    #[inline(always)]
+    pub(super) fn publish<'a>(&'a self, token: u64, logs: Logs<'a>) -> Plan<'a, false> {
+        self.reads.store(logs.reads.as_ptr().cast_mut(), Relaxed);
+        self.read_count.store(logs.reads.len() as u64, Relaxed);
+        self.writes.store(logs.writes.as_ptr().cast_mut(), Relaxed);
+        self.write_count.store(logs.writes.len() as u64, Relaxed);
+        self.bound.store(logs.snapshot.bound, Relaxed);
+        self.author.store(logs.snapshot.author.0, Relaxed);
+        self.age.store(logs.age.0, Relaxed);
+        self.status.reset_orec(token);
+        // Last, for the child of a `fork`, which finds the token here and not in a cell.
+        self.current.store(token, Release);
+        Plan {
+            descriptor: self,
+            token,
+            logs,
+        }
+    }
+
+    /// Shuts helpers out. It must come before the owner unpins or reuses its logs.
+    #[inline(always)]
+    pub(super) fn close(&self) {
+        // Both pair with `is_open`.
+        self.current.store(CLOSED, Release);
+        fence(Release);
+    }
+
+    pub(super) fn is_open(&self, token: u64) -> bool {
+        // Pairs with the fence in `close`: having loaded a later commit's data, we see it closed.
+        fence(Acquire);
+        // Pairs with the store in `close`: a closed commit has released all its cells.
+        self.current.load(Acquire) == token
+    }
+
+    pub(super) fn open_token(&self) -> Option<u64> {
+        Some(self.current.load(Acquire)).filter(|token| *token != CLOSED)
+    }
+
+    /// Makes the owner swap from now on, as helpers do. It must come before any helper's write.
+    pub(super) fn revoke(&self, token: u64) {
+        self.revocation.revoke(last_of_sequence(token));
+    }
+
+    pub(super) fn revoke_from_the_dead(&self) {
+        if let Some(token) = self.open_token() {
+            self.revocation
+                .revoke_from_the_dead(last_of_sequence(token));
+        }
+    }
+
+    /// Decides against the commit that `token` names, unless it is decided already.
+    pub(super) fn abort(&self, token: u64) {
+        if self.is_open(token) {
+            self.revoke(token);
+            let _ = self.status.swap_orec(token, ABORTED);
+        }
+    }
+
+    /// The commit that `token` names, unless its owner has finished with it.
+    ///
+    /// # Safety
+    ///
+    /// The caller found `token` in a cell, and uses the plan only while `pin` lasts. Without a
+    /// pin, the owner's must never end.
+    pub(super) unsafe fn plan(&self, token: u64, pin: Option<&Pin>) -> Option<Plan<'_, true>> {
+        if let Some(pin) = pin {
+            // SAFETY: records are never freed, and one was set before the token was issued.
+            pin.adopt(unsafe { &*self.owner.load(Relaxed) });
+        }
+        let reads = (self.reads.load(Relaxed), self.read_count.load(Relaxed));
+        let writes = (self.writes.load(Relaxed), self.write_count.load(Relaxed));
+        let snapshot = Snapshot {
+            bound: self.bound.load(Relaxed),
+            author: Author(self.author.load(Relaxed)),
+        };
+        let age = Age(self.age.load(Relaxed));
+        if !self.is_open(token) {
+            return None;
+        }
+        // SAFETY: the fields are this commit's. Its owner was still pinned after we adopted its
+        // pin, so its buffers and its cells last as long as ours does.
+        let (reads, writes) = unsafe {
+            (
+                slice::from_raw_parts(reads.0, reads.1 as usize),
+                slice::from_raw_parts(writes.0, writes.1 as usize),
+            )
+        };
+        Some(Plan {
+            descriptor: self,
+            token,
+            logs: Logs {
+                snapshot,
+                age,
+                reads,
+                writes,
+            },
+        })
+    }
+}
+
+/// Each method gives `None` to a helper whose commit has been closed meanwhile.
+impl<const HELPING: bool> Plan<'_, HELPING> {
+    #[inline(always)]
+    fn trust<T>(&self, loaded: T) -> Option<T> {
+        (!HELPING || self.descriptor.is_open(self.token)).then_some(loaded)
+    }
+
+    #[inline(always)]
+    pub(super) fn cell(&self, entry: &AtomicPtr<Cell>) -> Option<CellRef> {
+        let cell = self.trust(entry.load(Relaxed))?;
+        // SAFETY: the owner logged the cell under its pin, which a helper has adopted.
+        Some(unsafe { CellRef::from_ptr(cell) })
+    }
+
+    /// The entry's cell, and one of its words.
+    #[inline(always)]
+    pub(super) fn write(&self, entry: &WriteEntry, word: &AtomicU64) -> Option<(CellRef, u64)> {
+        let word = word.load(Relaxed);
+        Some((self.cell(&entry.cell)?, word))
+    }
+
+    #[inline(always)]
+    pub(super) fn is_decided(&self) -> Option<bool> {
+        self.trust(self.descriptor.status.orec() != self.token)
+    }
+
+    #[inline(always)]
+    pub(super) fn status(&self) -> &Pair {
+        &self.descriptor.status
+    }
+
+    /// Proposes `verdict`, and returns the verdict that stands.
+    #[inline]
+    pub(super) fn decide(&self, verdict: u64) -> Option<u64> {
+        match self.status().swap_orec(self.token, verdict) {
+            Ok(_) => Some(verdict),
+            Err(earlier) => self.trust(earlier),
+        }
+    }
+}

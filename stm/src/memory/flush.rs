@@ -1,0 +1,50 @@
+//! Destroying all garbage on request.
+
+use std::collections::VecDeque;
+
+use super::collect::Collecting;
+use super::pile::pile;
+use super::queue::Queue;
+use super::{Garbage, Memory, Record, epoch};
+use crate::sync;
+
+impl Memory {
+    /// The caller is not pinned.
+    pub(crate) fn flush(&self) {
+        // A commit that the caller has seen may not have reached its bin yet.
+        epoch::wait_for_grace();
+        // Two collections that waited for each other would deadlock.
+        if self.is_collecting() {
+            return self.destroy_everything();
+        }
+        pile().begin_flush();
+        // The second round gets what the collections that were under way have left behind.
+        for _ in 0..2 {
+            let collecting = Collecting::begin(self);
+            self.destroy_everything();
+            drop(collecting);
+            epoch::wait_for_collections();
+        }
+        pile().end_flush();
+        self.spares.free_all();
+    }
+
+    fn destroy_everything(&self) {
+        let mut batches = pile().take_all();
+        batches.extend(epoch::records().flat_map(|record| take_bin(record)));
+        while !batches.is_empty() {
+            epoch::wait_for_grace();
+            for garbage in batches.into_iter().flatten() {
+                self.destroy_whole(garbage);
+            }
+            // Destructors retire more; but other threads' new garbage is not chased.
+            batches = take_bin(self.record()).collect();
+        }
+    }
+}
+
+fn take_bin(record: &Record) -> impl Iterator<Item = VecDeque<Garbage>> + use<> {
+    let mut queues = Vec::new();
+    sync::poll_until(|| record.bin.empty(0, |queue| queues.push(queue)));
+    queues.into_iter().map(Queue::into_items)
+}

@@ -1,0 +1,193 @@
+//! What a transaction does between an attempt that did not commit and the next.
+
+use std::time::Duration;
+
+use super::contention::Contention;
+use super::local::Local;
+use super::sleep::{Sleep, Watched};
+use super::{Call, Suspended};
+use crate::attempt::result::StmError;
+use crate::attempt::{Attempt, Doom, Mode};
+use crate::commit::{Blocker, Event};
+use crate::sync;
+use crate::waiting::{Place, Seen};
+
+/// A task looks this often whether a large commit has finished.
+const LARGE_COMMIT_NAP: Duration = Duration::from_millis(1);
+/// After this long, it takes the commit's owner to be stopped, and helps.
+const LARGE_COMMIT_PATIENCE: Duration = Duration::from_millis(250);
+
+/// What to do once the lost attempt has ended.
+#[derive(Clone, Copy)]
+pub(super) enum Next {
+    /// Run again, whatever the time.
+    Rerun,
+    /// Run again after this many pauses.
+    BackOff(u32),
+    /// Let others run first.
+    Yield,
+    /// Wait in `History::sleep`.
+    Sleep,
+    GiveUp,
+    RetriedWithoutReading,
+}
+
+/// A transaction that has lost at least one attempt.
+pub(super) struct History {
+    conflicts_before_priority: u32,
+    /// It has found that it needs a log, or software.
+    needs_log: bool,
+    contention: Option<Contention>,
+    place: Option<Place>,
+    /// The large commit that is in a task's way, and since when.
+    large_commit: Option<(u64, Duration)>,
+    pub(super) sleep: Option<Sleep>,
+}
+
+impl History {
+    #[cold]
+    pub(super) fn of(history: &mut Option<Self>, conflicts_before_priority: u32) -> &mut Self {
+        history.get_or_insert(Self {
+            conflicts_before_priority,
+            needs_log: false,
+            contention: None,
+            place: None,
+            large_commit: None,
+            sleep: None,
+        })
+    }
+
+    /// Whether the next attempt may run in a section, as a first one may.
+    #[inline]
+    pub(super) fn is_fresh(&self) -> bool {
+        !self.needs_log && self.contention.is_none()
+    }
+
+    #[cold]
+    pub(super) fn begin(&mut self, attempt: &mut Attempt, call: &Call<'_>, local: &Local) {
+        let committer = &local.committer;
+        let mode = match self.contention.as_mut().map(|it| it.begin(committer)) {
+            Some(true) => Mode::Prioritized,
+            None if !self.needs_log => call.mode,
+            _ => Mode::Logged,
+        };
+        let is_overdue = |(_, since)| sync::uptime() >= since + LARGE_COMMIT_PATIENCE;
+        let avoids_large_commits =
+            call.waker.is_some() && !self.large_commit.is_some_and(is_overdue);
+        attempt.begin(mode, committer.shared().author, avoids_large_commits);
+    }
+
+    #[cold]
+    pub(super) fn needs_software(&mut self) -> Next {
+        self.needs_log = true;
+        Next::Rerun
+    }
+
+    /// Runs while the attempt is still pinned. `request` is the error that the closure returned.
+    #[cold]
+    pub(super) fn diagnose(
+        &mut self,
+        attempt: &Attempt,
+        request: Option<StmError>,
+        call: &Call<'_>,
+        local: &Local,
+    ) -> Next {
+        if attempt.mode() == Mode::Unlogged {
+            return self.needs_software();
+        }
+        let Some(request) = request.filter(|_| attempt.doom().is_none()) else {
+            return self.after_conflict(attempt, call, local);
+        };
+        // From here on, priority would hold off the very commit that is being waited for.
+        (self.contention, self.needs_log, self.large_commit) = (None, false, None);
+        match request {
+            // It returned `Failure` of its own accord, so it is polling for something.
+            StmError::Failure => Next::Yield,
+            StmError::Retry if attempt.cells_read().next().is_none() => Next::RetriedWithoutReading,
+            StmError::Retry if call.has_expired() => Next::GiveUp,
+            StmError::Retry => match local.spinner.watch(attempt, call, local) {
+                Watched::Changed if call.waker.is_some() => Next::Yield,
+                Watched::Changed => Next::BackOff(0),
+                Watched::Unchanged(sources) => {
+                    local.committer.shared().counters.count(Event::SLEEP);
+                    self.sleep_on(sources, Duration::MAX, call, local)
+                }
+            },
+        }
+    }
+
+    fn after_conflict(&mut self, attempt: &Attempt, call: &Call<'_>, local: &Local) -> Next {
+        local.committer.shared().counters.count(Event::CONFLICT);
+        if call.has_expired() {
+            return Next::GiveUp;
+        }
+        let contention = self.contention.get_or_insert_default();
+        if attempt.doom() == Some(Doom::LargeCommit) {
+            let (token, now) = (attempt.large_commit(), sync::uptime());
+            let same = self.large_commit.filter(|(known, _)| *known == token);
+            self.large_commit = same.or(Some((token, now)));
+            if same.is_none() {
+                contention.note_loss(attempt.size(), self.conflicts_before_priority);
+            }
+            return self.sleep_on(Vec::new(), now + LARGE_COMMIT_NAP, call, local);
+        }
+        self.large_commit = None;
+        let pauses = contention.note_loss(attempt.size(), self.conflicts_before_priority);
+        let blocker = Blocker::among(attempt.logs());
+        match blocker.and_then(|it| local.with_wakeups(|wakeups| it.wait_or_end(wakeups))) {
+            Some((lease, deadline)) => self.sleep_on(vec![lease], deadline, call, local),
+            None => Next::BackOff(pauses),
+        }
+    }
+
+    fn sleep_on(
+        &mut self,
+        sources: Vec<Seen>,
+        deadline: Duration,
+        call: &Call<'_>,
+        local: &Local,
+    ) -> Next {
+        let place = *self.place.get_or_insert_with(Place::last);
+        let deadline = deadline.min(call.limit);
+        self.sleep = Some(Sleep::new(sources, place, deadline, call.waker, local));
+        Next::Sleep
+    }
+
+    #[cold]
+    pub(super) fn wait(
+        &mut self,
+        next: Next,
+        call: &Call<'_>,
+        local: &Local,
+    ) -> Result<(), Suspended> {
+        match next {
+            Next::Rerun => {}
+            Next::GiveUp => return Err(Suspended::TimedOut),
+            Next::BackOff(_) | Next::Yield if call.has_expired() => {
+                return Err(Suspended::TimedOut);
+            }
+            Next::BackOff(pauses) => sync::spin(pauses),
+            Next::Yield | Next::Sleep if call.waker.is_some() => return Err(Suspended::Task),
+            Next::Yield => sync::yield_now(),
+            Next::Sleep => {
+                self.sleep.iter().for_each(|sleep| sleep.park(local));
+                return self.wake_up(call, local);
+            }
+            Next::RetriedWithoutReading => {
+                panic!("`retry` in a transaction that has read no TVar: nothing could ever wake it")
+            }
+        }
+        Ok(())
+    }
+
+    /// Ends the sleep, if there is one.
+    pub(super) fn wake_up(&mut self, call: &Call<'_>, local: &Local) -> Result<(), Suspended> {
+        match self.sleep.take() {
+            Some(sleep) if call.has_expired() && !sleep.has_changed() => Err(Suspended::TimedOut),
+            sleep => {
+                sleep.into_iter().for_each(|sleep| sleep.end(local));
+                Ok(())
+            }
+        }
+    }
+}

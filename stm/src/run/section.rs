@@ -1,0 +1,69 @@
+//! Ending isolated sections, and noticing a closure that looks past its own attempt from one.
+
+use std::cell::Cell;
+
+use super::dispatch::{Cancel, Dispatch};
+use super::local::Local;
+use crate::attempt::Attempt;
+use crate::commit::Outcome;
+use crate::sync::per_thread;
+
+per_thread! {
+    static IS_SPOILED: Cell<bool> = Cell::new(false);
+}
+
+/// Keeps a section, if the thread is in one, from committing. Whatever looks at a variable from
+/// outside the attempt calls this, since it would see the section's writes. The processor then
+/// undoes all that came of that.
+#[inline(always)]
+pub(super) fn spoil() {
+    let _ = IS_SPOILED.try_with(|is_spoiled| is_spoiled.set(true));
+}
+
+#[inline(always)]
+pub(super) fn begin(attempt: &mut Attempt, local: &Local) {
+    let _ = IS_SPOILED.try_with(|is_spoiled| is_spoiled.set(false));
+    attempt.begin_in_section(local.committer.shared().author);
+}
+
+#[inline(always)]
+pub(super) fn is_spoiled() -> bool {
+    IS_SPOILED.try_with(Cell::get).unwrap_or(true)
+}
+
+/// Commits an attempt that has run in a section.
+#[inline(always)]
+pub(super) fn commit(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) {
+    dispatch.commit_section();
+    dispatch.committed_in_section(&local.committer.shared().counters);
+    if attempt.watched_in_section().len() > 0 {
+        notify_watched(attempt, local);
+    }
+}
+
+#[cold]
+fn notify_watched(attempt: &Attempt, local: &Local) {
+    local.with_wakeups(|wakeups| {
+        (attempt.watched_in_section()).for_each(|cell| cell.notify(wakeups));
+    });
+}
+
+/// Commits a software attempt in the section that has just been entered, and ends that. Gives
+/// `None` if it is left to the helping commit.
+#[inline(always)]
+pub(super) fn commit_alone(
+    attempt: &Attempt,
+    local: &Local,
+    dispatch: &mut impl Dispatch,
+) -> Option<Outcome> {
+    let outcome = attempt.commit_in_section();
+    match outcome {
+        None => dispatch.cancel_section(Cancel::Owned),
+        Some(Outcome::Lost) => dispatch.commit_section(),
+        Some(_) => {
+            dispatch.commit_section();
+            dispatch.committed_in_commit_section(&local.committer.shared().counters);
+        }
+    }
+    outcome
+}

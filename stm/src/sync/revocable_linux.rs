@@ -1,0 +1,147 @@
+//! Revocable stores on x86-64 Linux, from restartable sequences and `membarrier`.
+//!
+//! The check and the stores form a *restartable sequence*: if the thread is preempted or takes a
+//! signal inside one, the kernel resumes it at a handler instead. `membarrier` does the same to
+//! threads that are running, and drains their stores. glibc 2.35 and later registers every thread.
+
+use std::arch::asm;
+use std::io::{self, Write};
+use std::ptr::NonNull;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::SeqCst;
+use std::{process, ptr};
+
+use super::Revocation;
+use crate::sync::{Pair, RaceBox};
+
+const MEMBARRIER_QUERY: libc::c_int = 0;
+const MEMBARRIER_RSEQ: libc::c_int = 1 << 7;
+const MEMBARRIER_REGISTER_RSEQ: libc::c_int = 1 << 8;
+
+/// Set before any thread's first plain store, and so before any token that needs revoking.
+static IS_IN_USE: AtomicBool = AtomicBool::new(false);
+
+/// The start of the kernel's `struct rseq`.
+#[repr(C)]
+struct Area {
+    cpu_id_start: u32,
+    /// Negative if the thread is not registered.
+    cpu_id: i32,
+    /// The sequence that the thread may be in.
+    sequence: u64,
+}
+
+/// One thread's means of making revocable stores. It is not `Send`.
+#[derive(Clone, Copy)]
+pub(crate) struct PlainStores(NonNull<Area>);
+
+impl PlainStores {
+    pub(crate) fn for_this_thread() -> Option<Self> {
+        static OFFSET: RaceBox<Option<isize>> = RaceBox::new();
+        let offset = (*OFFSET.get_or_init(offset_of_area))?;
+        let thread_pointer: *mut u8;
+        // SAFETY: the x86-64 ABI keeps the thread pointer at `fs:0`.
+        unsafe { asm!("mov {}, fs:0", out(reg) thread_pointer, options(nostack, readonly)) };
+        let area = NonNull::new(thread_pointer.wrapping_offset(offset).cast::<Area>())?;
+        // SAFETY: glibc keeps the area there for the thread's life. The kernel writes this field.
+        if unsafe { (&raw const (*area.as_ptr()).cpu_id).read_volatile() } < 0 {
+            return None;
+        }
+        IS_IN_USE.store(true, SeqCst);
+        Some(Self(area))
+    }
+
+    /// Stores the value and then the record, unless `number` is revoked. Returns whether it did
+    /// both; if not, it may have stored the value alone.
+    #[inline(always)]
+    pub(crate) fn store(
+        self,
+        revocation: &Revocation,
+        number: u64,
+        pair: &Pair,
+        (orec, value): (u64, u64),
+    ) -> bool {
+        let sequence: usize;
+        // SAFETY: the area is this thread's, and both stores are aligned words of atomics, with
+        // release ordering as every store has here. Label 2 is a `struct rseq_cs` for the code
+        // from 3 to 4, which the store just before 3 arms. The handler, 5, follows the signature
+        // that glibc registered, and leaves the block at its end like the straight path.
+        unsafe {
+            asm!(
+                ".pushsection .data.rel.ro.hytm_rseq, \"aw\"",
+                ".balign 32",
+                "2: .quad 0, 3f, 4f - 3f, 5f",
+                ".popsection",
+                "lea {sequence}, [rip + 2b]",
+                "mov [{area} + 8], {sequence}",
+                "3: cmp [{requested}], {number}",
+                "jae 5f",
+                "mov [{pair} + 8], {value}",
+                "mov [{pair}], {orec}",
+                "4:",
+                ".subsection 1",
+                ".byte 0x0f, 0xb9, 0x3d",
+                ".long 0x53053053",
+                "5: xor {sequence:e}, {sequence:e}",
+                "jmp 4b",
+                ".previous",
+                sequence = out(reg) sequence,
+                area = in(reg) self.0.as_ptr(),
+                requested = in(reg) revocation.requested.as_ptr(),
+                number = in(reg) number,
+                pair = in(reg) ptr::from_ref(pair),
+                orec = in(reg) orec,
+                value = in(reg) value,
+                options(nostack),
+            );
+        }
+        sequence != 0
+    }
+
+    /// Ends a run of stores. The kernel must not be left pointing at code that may be unloaded.
+    #[inline(always)]
+    pub(crate) fn finish(self) {
+        // SAFETY: the area is this thread's.
+        unsafe { (&raw mut (*self.0.as_ptr()).sequence).write_volatile(0) };
+    }
+}
+
+/// Where glibc keeps each thread's area, if it has registered them and the kernel has the barrier.
+fn offset_of_area() -> Option<isize> {
+    // SAFETY: the names are C strings, and glibc gives these two constants these types.
+    let (offset, size) = unsafe {
+        let offset = libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_offset".as_ptr());
+        let size = libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_size".as_ptr());
+        (
+            *offset.cast::<isize>().as_ref()?,
+            *size.cast::<u32>().as_ref()?,
+        )
+    };
+    if (size as usize) < size_of::<Area>() {
+        return None;
+    }
+    let commands = membarrier(MEMBARRIER_QUERY);
+    (commands > 0 && commands & libc::c_long::from(MEMBARRIER_RSEQ) != 0).then_some(offset)
+}
+
+fn membarrier(command: libc::c_int) -> libc::c_long {
+    // SAFETY: the call takes no pointer.
+    unsafe { libc::syscall(libc::SYS_membarrier, command, 0, 0) }
+}
+
+/// Registering takes some milliseconds, so it is left until a commit first needs help.
+pub(super) fn barrier() {
+    let is_done = !IS_IN_USE.load(SeqCst)
+        || membarrier(MEMBARRIER_RSEQ) == 0
+        || (membarrier(MEMBARRIER_REGISTER_RSEQ) == 0 && membarrier(MEMBARRIER_RSEQ) == 0);
+    if !is_done {
+        let cause = io::Error::last_os_error();
+        // The caller may own cells, so unwinding is not an option.
+        let _ = writeln!(
+            io::stderr(),
+            "hytm: `membarrier` worked at first and now fails ({cause}): allow that system call, \
+             or build hytm with its `portable` feature"
+        );
+        process::abort();
+    }
+}

@@ -1,0 +1,36 @@
+//! Revocable stores under loom. `revocable_linux.rs` documents the methods.
+//!
+//! Each word is checked and stored in one step, so a store can be left half made.
+
+use std::sync::atomic::Ordering::SeqCst;
+
+use super::Revocation;
+use crate::sync::Pair;
+
+#[derive(Clone, Copy)]
+pub(crate) struct PlainStores(());
+
+impl PlainStores {
+    /// `HYTM_MODEL_SWAPS` makes the models run as on a system that has none.
+    pub(crate) fn for_this_thread() -> Option<Self> {
+        static SWAPS: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+        (!SWAPS.get_or_init(|| std::env::var_os("HYTM_MODEL_SWAPS").is_some())).then_some(Self(()))
+    }
+
+    pub(crate) fn store(
+        self,
+        revocation: &Revocation,
+        number: u64,
+        pair: &Pair,
+        (orec, value): (u64, u64),
+    ) -> bool {
+        let is_allowed = || revocation.requested.load(SeqCst) < number;
+        pair.change(|words| is_allowed().then(|| words.1 = value).is_some())
+            && pair.change(|words| is_allowed().then(|| words.0 = orec).is_some())
+    }
+
+    pub(crate) fn finish(self) {}
+}
+
+/// No store is ever on its way.
+pub(super) fn barrier() {}

@@ -1,0 +1,175 @@
+//! One sleep of one transaction, from joining its lists to leaving them.
+
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+use std::task::Waker;
+use std::time::Duration;
+
+use super::list::Turn;
+use super::queue::Entry;
+use super::signal::{Signal, Wakeup, Wakeups};
+use super::timer::{self, Attendance, TaskWatch};
+use super::watch::{FIRST_LOOK, RAREST_LOOK, Seen, Watch};
+use crate::memory::Memory;
+use crate::sync;
+
+/// A sleeper that found a list locked is not on it, and runs again after this long.
+const UNLISTED_NAP: Duration = Duration::from_millis(2);
+
+/// A place in line, which a transaction keeps over all its sleeps.
+#[derive(Clone, Copy)]
+pub(crate) struct Place(u64);
+
+impl Place {
+    pub(crate) fn last() -> Self {
+        // Only fairness rests on it, so it orders nothing.
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
+}
+
+/// The means to wake a thread or a task. Making it runs the executor's code, which may panic.
+pub(crate) struct Sleeper {
+    wakeup: Wakeup,
+    /// A task's waker twice more: for the timer, and to tell it from another.
+    task: Option<(Wakeup, Waker)>,
+}
+
+impl Sleeper {
+    pub(crate) fn new(waker: Option<&Waker>) -> Self {
+        let task = |waker: &Waker| Wakeup::Task(waker.clone());
+        Self {
+            wakeup: waker.map_or_else(|| Wakeup::Thread(sync::current()), task),
+            task: waker.map(|waker| (task(waker), waker.clone())),
+        }
+    }
+}
+
+enum Kept {
+    Thread(Watch),
+    Task(Arc<TaskWatch>, Waker),
+}
+
+/// It has to end in `cancel` and `leave`.
+pub(crate) struct Subscription {
+    kept: Kept,
+    /// Keeps the timer running. `None` if it is not needed, or cannot run.
+    attendance: Option<Attendance>,
+}
+
+impl Subscription {
+    /// Joins each source's list. Check [`Self::is_due`] before relying on a wake-up.
+    pub(crate) fn new(
+        sources: Vec<Seen>,
+        place: Place,
+        mut deadline: Duration,
+        sleeper: Sleeper,
+        wakeups: &mut Wakeups,
+    ) -> Self {
+        let signal = Arc::new(Signal::new(sleeper.wakeup));
+        let mut is_crowded = false;
+        for (list, seen) in sources.iter().enumerate() {
+            let entry = Entry {
+                place: place.0,
+                signal: Arc::clone(&signal),
+                list,
+            };
+            match seen.list.join(seen.shown, entry, wakeups) {
+                Some(sleepers) => is_crowded |= sleepers > 1,
+                None => deadline = deadline.min(sync::uptime() + UNLISTED_NAP),
+            }
+        }
+        let watch = Watch {
+            signal,
+            sources,
+            deadline,
+        };
+        match sleeper.task {
+            Some((second_wakeup, waker)) => {
+                let watch = TaskWatch::new(watch, second_wakeup);
+                Self {
+                    attendance: timer::attend(Some(&watch)),
+                    kept: Kept::Task(watch, waker),
+                }
+            }
+            None => Self {
+                attendance: is_crowded.then(|| timer::attend(None)).flatten(),
+                kept: Kept::Thread(watch),
+            },
+        }
+    }
+
+    fn watch(&self) -> &Watch {
+        match &self.kept {
+            Kept::Thread(watch) => watch,
+            Kept::Task(task, _) => &task.watch,
+        }
+    }
+
+    pub(crate) fn wakes(&self, waker: &Waker) -> bool {
+        matches!(&self.kept, Kept::Task(_, known) if known.will_wake(waker))
+    }
+
+    pub(crate) fn has_changed(&self) -> bool {
+        self.watch().look().is_some()
+    }
+
+    /// Whether the sleep is over.
+    pub(crate) fn is_due(&self) -> bool {
+        let watch = self.watch();
+        !watch.signal.is_waiting()
+            || self.has_changed()
+            || (watch.deadline != Duration::MAX && sync::uptime() >= watch.deadline)
+    }
+
+    /// Whether a task has a deadline that no timer will tell it of.
+    pub(crate) fn must_poll(&self) -> bool {
+        self.attendance.is_none() && self.watch().deadline != Duration::MAX
+    }
+
+    /// Blocks a thread until it is woken or its deadline has passed. Returns false if it has found
+    /// instead that its waker is stopped.
+    pub(crate) fn park(&self) -> bool {
+        let watch = self.watch();
+        let (mut nap, mut suspected) = (FIRST_LOOK, None);
+        let mut now = sync::uptime();
+        let mut next_look = now + nap;
+        while watch.signal.is_waiting() && now < watch.deadline {
+            if now >= next_look {
+                let suspicion = watch.look();
+                if suspicion.is_some() && suspicion == suspected {
+                    return false;
+                }
+                suspected = suspicion;
+                nap = suspicion.map_or(RAREST_LOOK.min(nap * 2), |_| FIRST_LOOK);
+                next_look = now + nap;
+            }
+            sync::park_timeout(next_look.min(watch.deadline) - now);
+            now = sync::uptime();
+        }
+        true
+    }
+
+    pub(crate) fn rescue(&self, wakeups: &mut Wakeups) {
+        let watch = self.watch();
+        (watch.look().into_iter()).for_each(|suspicion| watch.rescue(suspicion, wakeups));
+    }
+
+    /// Stops waiting, and returns the turn that it was woken with. This drops a task's wakers.
+    pub(crate) fn cancel(&self, memory: &Memory) -> Option<Turn> {
+        let watch = self.watch();
+        let turn = watch.signal.cancel();
+        if let Kept::Task(task, _) = &self.kept {
+            timer::dismiss(task, memory);
+        }
+        turn.map(|list| Turn(Arc::clone(&watch.sources[list].list)))
+    }
+
+    /// Lets every list free its entry.
+    pub(crate) fn leave(&self, wakeups: &mut Wakeups) {
+        for seen in &self.watch().sources {
+            seen.list.depart(wakeups);
+        }
+    }
+}
