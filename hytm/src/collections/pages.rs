@@ -6,10 +6,14 @@ use std::sync::Arc;
 
 use crate::TVar;
 
-const BITS: u32 = 6;
+const PAGE_BITS: u32 = 6;
+const FANOUT_BITS: u32 = 4;
 
-/// The variables in a page, and the children of a directory.
-pub(super) const PAGE: usize = 1 << BITS;
+/// The variables in a page.
+pub(super) const PAGE: usize = 1 << PAGE_BITS;
+
+/// The children of a directory. Adding or removing a page copies one directory on each level.
+const FANOUT: usize = 1 << FANOUT_BITS;
 
 /// A radix tree of pages. Copies share their variables.
 ///
@@ -51,7 +55,7 @@ impl<T: Send + Sync + 'static> Pages<T> {
     {
         let mut pages = Self {
             root: Arc::new([]),
-            shift: BITS,
+            shift: PAGE_BITS,
             len: 0,
         };
         let mut values = values.into_iter();
@@ -77,9 +81,9 @@ impl<T: Send + Sync + 'static> Pages<T> {
     /// A copy with one more page, filled by offset.
     pub(super) fn with_page(&self, mut fill: impl FnMut(usize) -> T) -> Self {
         let page = Node::Page(Arc::new(array::from_fn(|offset| TVar::new(fill(offset)))));
-        let (root, shift) = if self.len >> self.shift == PAGE {
+        let (root, shift) = if self.len >> self.shift == FANOUT {
             let taller: Directory<T> = Arc::new([Node::directory(self.root.clone())]);
-            (taller, self.shift + BITS)
+            (taller, self.shift + FANOUT_BITS)
         } else {
             (self.root.clone(), self.shift)
         };
@@ -95,7 +99,7 @@ impl<T: Send + Sync + 'static> Pages<T> {
         let len = pages * PAGE;
         let (mut root, mut shift) = (prefix(&self.root, self.shift, len), self.shift);
         while let [Node::Directory(only)] = &*root {
-            (root, shift) = (only.nodes.clone(), shift - BITS);
+            (root, shift) = (only.nodes.clone(), shift - FANOUT_BITS);
         }
         Self { root, shift, len }
     }
@@ -106,9 +110,9 @@ impl<T> Pages<T> {
     fn page(&self, index: usize) -> &[TVar<T>; PAGE] {
         let (mut directory, mut shift) = (&self.root, self.shift);
         loop {
-            match &directory[(index >> shift) % PAGE] {
+            match &directory[(index >> shift) % FANOUT] {
                 Node::Page(page) => return page,
-                Node::Directory(below) => (directory, shift) = (&below.nodes, shift - BITS),
+                Node::Directory(below) => (directory, shift) = (&below.nodes, shift - FANOUT_BITS),
             }
         }
     }
@@ -121,13 +125,13 @@ fn append<T: Send + Sync + 'static>(
     index: usize,
     page: Node<T>,
 ) -> Directory<T> {
-    let (full, rest) = directory.split_at((index >> shift) % PAGE);
+    let (full, rest) = directory.split_at((index >> shift) % FANOUT);
     let last = match rest {
-        _ if shift == BITS => page,
+        _ if shift == PAGE_BITS => page,
         [Node::Directory(below)] => {
-            Node::directory(append(&below.nodes, shift - BITS, index, page))
+            Node::directory(append(&below.nodes, shift - FANOUT_BITS, index, page))
         }
-        _ => Node::directory(append(&[], shift - BITS, index, page)),
+        _ => Node::directory(append(&[], shift - FANOUT_BITS, index, page)),
     };
     full.iter().cloned().chain([last]).collect()
 }
@@ -137,7 +141,7 @@ fn prefix<T: Send + Sync + 'static>(directory: &[Node<T>], shift: u32, len: usiz
     let (full, rest) = directory.split_at(len >> shift);
     let last = match (rest, len % (1 << shift)) {
         ([Node::Directory(below), ..], left @ 1..) => {
-            Some(prefix(&below.nodes, shift - BITS, left))
+            Some(prefix(&below.nodes, shift - FANOUT_BITS, left))
         }
         _ => None,
     };
