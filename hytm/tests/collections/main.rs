@@ -4,6 +4,7 @@
 
 mod closing;
 mod conflicts;
+mod crowds;
 mod footprints;
 mod heap;
 mod map_footprints;
