@@ -8,6 +8,9 @@
 //! - Everything else has a twin whose name starts with `T`: plain sequential code over
 //!   [`hytm::TVar`]s, which can join a larger transaction.
 //!
+//! The transactions that a primitive starts itself run no destructor of a replaced value, so such a
+//! destructor may use a primitive that the program holds around no transaction of its own.
+//!
 //! ```
 //! use hytm_primitives::locks::{Lock, Mcs, RawLock};
 //! use hytm_primitives::{Classic, Transactional};

@@ -1,6 +1,6 @@
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{Reader, StmResult, TVar, Transaction, TryResult};
 
 use super::{GuardedSection, Reply};
@@ -94,7 +94,7 @@ impl<T: Clone + Send + Sync + 'static> GuardedSection<T> for TSection<T> {
     ) -> Reply<R> {
         let mut began = false;
         let outcome = catch_unwind(AssertUnwindSafe(|| {
-            atomically(|tx| {
+            atomically_over::<T, _, _>(|tx| {
                 began = true;
                 self.run_in(tx, &mut request)
             })

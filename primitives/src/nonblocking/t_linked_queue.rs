@@ -1,4 +1,4 @@
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{StmResult, TVar, Transaction};
 
 use super::{Dequeue, Queue, RoleTaken, opaque_debug};
@@ -27,7 +27,7 @@ struct Node<T> {
 impl<T: Clone + Send + Sync + 'static> TLinkedQueue<T> {
     /// Takes the front value, or returns `None` if there is none.
     pub fn pop(&self) -> Option<T> {
-        atomically(|tx| self.pop_in(tx))
+        atomically_over::<T, _, _>(|tx| self.pop_in(tx))
     }
 
     /// [`Queue::push`] as part of `tx`.
@@ -62,7 +62,7 @@ impl<T: Clone + Send + Sync + 'static> Queue<T> for TLinkedQueue<T> {
     type Consumer<'a> = &'a Self;
 
     fn push(&self, value: T) {
-        atomically(|tx| self.push_in(tx, value.clone()));
+        atomically_over::<T, _, _>(|tx| self.push_in(tx, value.clone()));
     }
 
     fn consumer(&self) -> Result<&Self, RoleTaken> {

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{StmResult, TVar, Transaction};
 
 use super::{Stack, opaque_debug};
@@ -55,11 +55,11 @@ impl<T: Send + Sync + 'static> Default for TStack<T> {
 
 impl<T: Clone + Send + Sync + 'static> Stack<T> for TStack<T> {
     fn push(&self, value: T) {
-        atomically(|tx| self.push_in(tx, value.clone()));
+        atomically_over::<T, _, _>(|tx| self.push_in(tx, value.clone()));
     }
 
     fn pop(&self) -> Option<T> {
-        atomically(|tx| self.pop_in(tx))
+        atomically_over::<T, _, _>(|tx| self.pop_in(tx))
     }
 }
 

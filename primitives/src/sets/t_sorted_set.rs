@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{Reader, StmResult, TVar, Transaction, read_only};
 
 use super::Set;
@@ -80,11 +80,11 @@ impl<K: Send + Sync + 'static> Default for TSortedSet<K> {
 
 impl<K: Ord + Clone + Send + Sync + 'static> Set<K> for TSortedSet<K> {
     fn insert(&self, key: K) -> bool {
-        atomically(|tx| self.insert_in(tx, key.clone()))
+        atomically_over::<K, _, _>(|tx| self.insert_in(tx, key.clone()))
     }
 
     fn remove(&self, key: &K) -> bool {
-        atomically(|tx| self.remove_in(tx, key))
+        atomically_over::<K, _, _>(|tx| self.remove_in(tx, key))
     }
 
     fn contains(&self, key: &K) -> bool {

@@ -119,11 +119,11 @@ macro_rules! ends_by_transactions {
     ($buffer:ident) => {
         impl<T: Clone + Send + Sync + 'static> $crate::waiting::Put<T> for &$buffer<T> {
             fn put(&mut self, value: T) {
-                hytm::internal::atomically(|tx| self.put_in(tx, value.clone()));
+                hytm::internal::atomically_over::<T, _, _>(|tx| self.put_in(tx, value.clone()));
             }
 
             fn try_put(&mut self, value: T) -> Result<(), T> {
-                hytm::internal::atomically(|tx| {
+                hytm::internal::atomically_over::<T, _, _>(|tx| {
                     hytm::optionally(tx, |tx| self.put_in(tx, value.clone()))
                 })
                 .ok_or(value)
@@ -132,11 +132,13 @@ macro_rules! ends_by_transactions {
 
         impl<T: Clone + Send + Sync + 'static> $crate::waiting::Take<T> for &$buffer<T> {
             fn take(&mut self) -> T {
-                hytm::internal::atomically(|tx| self.take_in(tx))
+                hytm::internal::atomically_over::<T, _, _>(|tx| self.take_in(tx))
             }
 
             fn try_take(&mut self) -> Option<T> {
-                hytm::internal::atomically(|tx| hytm::optionally(tx, |tx| self.take_in(tx)))
+                hytm::internal::atomically_over::<T, _, _>(|tx| {
+                    hytm::optionally(tx, |tx| self.take_in(tx))
+                })
             }
         }
     };

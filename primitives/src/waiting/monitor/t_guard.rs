@@ -2,7 +2,7 @@ use std::fmt;
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, OnceLock};
 
-use hytm::internal::{atomically, in_transaction};
+use hytm::internal::{atomically_over, in_transaction};
 
 use super::schedule::{Step, guard_methods};
 use super::{MonitorGuard, TMonitor};
@@ -51,7 +51,7 @@ impl<'a, T: Clone + Send + Sync + 'static> TMonitorGuard<'a, T> {
     /// value, and then run its destructors inside the monitor.
     fn give_value_back(&mut self) {
         if let Some(value) = self.changed_value() {
-            atomically(|tx| self.monitor.value.write(tx, Arc::clone(value)));
+            atomically_over::<T, _, _>(|tx| self.monitor.value.write(tx, Arc::clone(value)));
         }
         self.changed = false;
         self.value.take();

@@ -1,7 +1,7 @@
 use std::iter;
 use std::sync::Arc;
 
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{Reader, StmError, StmResult, TVar, Transaction, TryResult, guard, read_only};
 
 use super::schedule::{Schedule, Step};
@@ -159,13 +159,17 @@ impl<T: Clone + Send + Sync + 'static> TMonitor<T> {
 
     /// Takes `step` in a transaction that also stores `changed`, and sleeps if it queued the caller.
     pub(super) fn step(&self, step: Step, changed: Option<&Arc<T>>) {
-        let turn = atomically(|tx| {
-            if let Some(value) = changed {
-                self.value.write(tx, Arc::clone(value))?;
-            }
+        let step_in = |tx: &mut Transaction| {
             let schedule = self.schedule.read(tx)?;
             self.step_from(tx, schedule, step)
-        });
+        };
+        let turn = match changed {
+            Some(value) => atomically_over::<T, _, _>(|tx| {
+                self.value.write(tx, Arc::clone(value))?;
+                step_in(tx)
+            }),
+            None => atomically_over::<(), _, _>(step_in),
+        };
         if let Some(turn) = turn {
             turn.wait();
         }

@@ -1,4 +1,4 @@
-use hytm::internal::atomically;
+use hytm::internal::atomically_over;
 use hytm::{Reader, StmResult, TVar, Transaction, TryResult, guard};
 
 use super::CriticalRegion;
@@ -92,7 +92,7 @@ impl<T: Clone + Send + Sync + 'static> CriticalRegion<T> for TRegion<T> {
     }
 
     fn when<R>(&self, mut ready: impl FnMut(&T) -> bool, mut body: impl FnMut(&mut T) -> R) -> R {
-        atomically(|tx| self.when_in(tx, &mut ready, &mut body))
+        atomically_over::<T, _, _>(|tx| self.when_in(tx, &mut ready, &mut body))
     }
 }
 
