@@ -67,13 +67,6 @@ impl Dispatcher {
         way == Way::Whole && self.begin(way, counters)
     }
 
-    /// Returns true inside a section for the commit alone.
-    #[inline(always)]
-    #[allow(dead_code)]
-    fn enter_commit(&mut self, counters: &Counters) -> bool {
-        self.way == Way::CommitOnly && self.begin(Way::CommitOnly, counters)
-    }
-
     /// An abort rolls registers and stack back to here, even after this function has returned.
     #[inline(always)]
     fn begin(&mut self, way: Way, counters: &Counters) -> bool {
@@ -154,6 +147,11 @@ unsafe impl Dispatch for Dispatcher {
     }
 
     #[inline(always)]
+    fn enter_commit_section(&mut self, counters: &Counters) -> bool {
+        self.way == Way::CommitOnly && self.begin(Way::CommitOnly, counters)
+    }
+
+    #[inline(always)]
     fn commit_section(&mut self) {
         // SAFETY: the engine calls this only in a section that this dispatcher opened.
         unsafe { rtm().end() };
@@ -170,6 +168,11 @@ unsafe impl Dispatch for Dispatcher {
     #[inline(always)]
     fn committed_in_section(&mut self, counters: &Counters) {
         self.committed(Way::Whole, counters);
+    }
+
+    #[inline(always)]
+    fn committed_in_commit_section(&mut self, counters: &Counters) {
+        self.committed(Way::CommitOnly, counters);
     }
 
     #[inline(always)]
