@@ -60,7 +60,7 @@ pub fn read_only<R, F>(f: F) -> R
 where
     F: FnMut(&mut ReadTransaction<'_>) -> StmResult<R>,
 {
-    engine::read_only(Dispatcher::new(CallSite::of::<F>()), f)
+    engine::read_only(Dispatcher::SOFTWARE, f)
 }
 
 /// Runs a transaction that may [`abort`](crate::abort), which discards its writes and gives `Err`.

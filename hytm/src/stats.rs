@@ -6,6 +6,7 @@ use hytm_stm::dispatch::Event;
 
 use crate::dispatcher::{Cause, Way};
 
+#[inline(always)]
 pub(crate) const fn commit_event(way: Way) -> Event {
     Event::custom(way as usize)
 }

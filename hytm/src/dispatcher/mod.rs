@@ -10,6 +10,7 @@
 //! | [`learner`] | that plan, from aborts and times |
 //! | [`site`], [`tries`] | what one transaction does after an abort |
 
+mod clock;
 pub(crate) mod gate;
 mod learner;
 mod site;
@@ -27,44 +28,40 @@ use tries::{NEEDS_SOFTWARE, OWNED, Tries};
 
 use crate::stats;
 
-/// Serves one call.
+/// Serves one call. It is one word, so that a call that never looks at hardware stores it at once.
+#[repr(C, align(8))]
 pub(crate) struct Dispatcher {
     site: CallSite,
     /// The first way that the call has not given up on.
     way: Way,
-    /// When the call began, if it is being timed.
-    started: Option<u64>,
+    is_timed: bool,
 }
 
 impl Dispatcher {
+    /// For a call that always runs in software.
+    pub(crate) const SOFTWARE: Self = Self {
+        site: CallSite::NOWHERE,
+        way: Way::Helping,
+        is_timed: false,
+    };
+
+    /// Takes the site's next transaction from its plan.
     #[inline(always)]
     pub(crate) fn new(site: CallSite) -> Self {
-        Self {
-            site,
-            way: Way::Helping,
-            started: None,
-        }
-    }
-
-    /// Returns true inside a section for the whole closure.
-    #[inline(always)]
-    fn enter_whole(&mut self, counters: &Counters) -> bool {
         let gate = gate::get();
         if gate == gate::CLOSED {
-            return false;
+            return Self::SOFTWARE;
         }
-        match table::follow(self.site, gate) {
-            Some(Way::Whole) => self.begin(Way::Whole, counters),
-            Some(_) => false,
-            None => self.enter_unplanned(gate, counters),
+        let (way, is_timed) = match table::follow(site, gate) {
+            Some(Way::Helping) => return Self::SOFTWARE,
+            Some(way) => (way, false),
+            None => table::plan(site, gate),
+        };
+        Self {
+            site,
+            way,
+            is_timed,
         }
-    }
-
-    #[inline(never)]
-    fn enter_unplanned(&mut self, gate: u32, counters: &Counters) -> bool {
-        let (way, is_timed) = table::plan(self.site, gate);
-        (self.way, self.started) = (way, is_timed.then(ticks));
-        way == Way::Whole && self.begin(way, counters)
     }
 
     /// An abort rolls registers and stack back to here, even after this function has returned.
@@ -102,13 +99,13 @@ impl Dispatcher {
     #[inline(always)]
     fn committed(&mut self, way: Way, counters: &Counters) {
         #[cold]
-        fn report_time(site: CallSite, start: u64) {
-            let end = ticks();
-            table::interrupt(site, |site| site.learner.timed(start, end));
+        fn report_time(site: CallSite) {
+            let end = clock::ticks();
+            table::interrupt(site, |site| site.learner.timed(site.timed_from, end));
         }
         counters.count(stats::commit_event(way));
-        if let Some(start) = self.started {
-            report_time(self.site, start);
+        if self.is_timed {
+            report_time(self.site);
         }
     }
 }
@@ -121,29 +118,13 @@ fn rtm() -> Rtm {
     unsafe { Rtm::assume_present() }
 }
 
-/// The time-stamp counter, read after all earlier instructions and before all later ones.
-#[allow(unsafe_code)]
-fn ticks() -> u64 {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has these instructions.
-    unsafe {
-        use std::arch::x86_64::{_mm_lfence, _rdtsc};
-        _mm_lfence();
-        let ticks = _rdtsc();
-        _mm_lfence();
-        ticks
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    unreachable!("only sites that may use RTM are timed")
-}
-
 // SAFETY: a section is an RTM transaction, which commits as one step with the ordering of a locked
 // instruction, or else is undone. Nothing here unwinds or runs a transaction.
 #[allow(unsafe_code)]
 unsafe impl Dispatch for Dispatcher {
     #[inline(always)]
     fn enter_section(&mut self, counters: &Counters) -> bool {
-        self.enter_whole(counters)
+        self.way == Way::Whole && self.begin(Way::Whole, counters)
     }
 
     #[inline(always)]

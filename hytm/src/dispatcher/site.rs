@@ -10,6 +10,8 @@ pub(super) struct Site {
     pub(super) learner: Learner,
     /// One for each hardware way, since a way can be dead while the other commits.
     pub(super) revivers: [Reviver; 2],
+    /// When the latest timed transaction began.
+    pub(super) timed_from: u64,
 }
 
 /// What a transaction does after an abort.
@@ -24,6 +26,7 @@ impl Site {
         Self {
             learner: Learner::new(strategy),
             revivers: Default::default(),
+            timed_from: 0,
         }
     }
 

@@ -8,9 +8,9 @@ use std::any::type_name;
 use std::cell::{Cell, RefCell};
 use std::panic::Location;
 
-use super::gate;
 use super::learner::{Plan, Way};
 use super::site::Site;
+use super::{clock, gate};
 use crate::hardware;
 use crate::policy::Policy;
 
@@ -23,6 +23,8 @@ const REACH: usize = 8;
 pub(crate) struct CallSite(u32);
 
 impl CallSite {
+    pub(super) const NOWHERE: Self = Self(0);
+
     /// The closure's type separates the callers of a user's generic wrapper. The optimizer folds
     /// all of this to a constant, which it would not do for a loop over the names.
     #[inline(always)]
@@ -121,7 +123,7 @@ pub(super) fn follow(site: CallSite, gate: u32) -> Option<Way> {
 }
 
 /// The way in which the site's next transaction starts, and whether it is to be timed.
-#[inline]
+#[inline(never)]
 pub(super) fn plan(site: CallSite, gate: u32) -> (Way, bool) {
     let planned = RUNS.with(|slots| {
         let slot = &slots[find(slots, site, gate)?];
@@ -137,6 +139,9 @@ fn start_run(site: CallSite, gate: u32) -> (Way, bool) {
     let plan = with_site(site, gate, |site, slot| {
         let plan = site.learner.plan();
         slot.left[plan.first as usize].set(plan.count as i32 - 1);
+        if plan.is_timed {
+            site.timed_from = clock::ticks();
+        }
         plan
     });
     plan.map_or(

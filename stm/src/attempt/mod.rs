@@ -111,7 +111,7 @@ impl Attempt {
             avoids_large_commits: false,
             has_boxes: false,
             gate_bound: 0,
-            snapshot: Snapshot::closed(Author::ANONYMOUS),
+            snapshot: Snapshot::closed(committer.shared().author),
             room: Room::new(),
             committer,
             writes_in_place: 0,

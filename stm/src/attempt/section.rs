@@ -8,17 +8,27 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::result::StmResult;
 use super::{Attempt, Doom, Mode, Route};
-use crate::cell::orec::{self, Author};
+use crate::cell::orec;
 use crate::cell::{CellRef, clock};
 use crate::commit::{Age, Blocker, Outcome};
 
 impl Attempt {
-    /// Reading the clock now would make the section abort whenever anyone advanced it.
+    /// Reading the clock now would make the section abort whenever anyone advanced it. Of the
+    /// snapshot it uses only the author, which is always one of this thread's.
     #[inline(always)]
-    pub(crate) fn begin_in_section(&mut self, author: Author) {
+    pub(crate) fn begin_in_section(&mut self) {
         self.reset(Route::Isolated, Mode::Logged, false);
-        self.snapshot.author = author;
         self.writes_in_place = 0;
+    }
+
+    #[inline(always)]
+    pub(crate) fn is_in_section(&self) -> bool {
+        self.route == Route::Isolated
+    }
+
+    #[inline(always)]
+    pub(crate) fn leave_section(&mut self) {
+        self.route = Route::Direct;
     }
 
     #[inline(always)]

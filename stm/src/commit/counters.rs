@@ -20,6 +20,7 @@ impl Event {
     pub const PRIORITY: Self = Self(3);
 
     /// One of twelve counts whose meaning the dispatcher chooses.
+    #[inline(always)]
     pub const fn custom(index: usize) -> Self {
         assert!(index < 12);
         Self(4 + index)

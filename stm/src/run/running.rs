@@ -1,8 +1,8 @@
 //! The bracket around one attempt: pinning before it, and leaving things whole after it.
 
-use std::mem::{self, ManuallyDrop};
+use std::mem::ManuallyDrop;
 
-use super::dispatch::{Cancel, Dispatch};
+use super::dispatch::Dispatch;
 use super::history::History;
 use super::local::{Activity, Local};
 use super::{Call, section};
@@ -16,7 +16,6 @@ pub(super) struct Running<'a, D: Dispatch> {
     local: &'a Local,
     dispatch: &'a mut D,
     collect: Collect,
-    in_section: bool,
     pin: ManuallyDrop<Pin>,
 }
 
@@ -36,15 +35,13 @@ impl<'a, D: Dispatch> Running<'a, D> {
             local,
             dispatch,
             collect: call.collect,
-            in_section: false,
             pin: ManuallyDrop::new(local.memory().pin()),
         };
         let shared = local.committer.shared();
         let is_fresh = history.as_ref().is_none_or(|history| history.is_fresh());
         if is_fresh && call.mode == Mode::Logged && running.dispatch.enter_section(&shared.counters)
         {
-            running.in_section = true;
-            section::begin(running.attempt(), local);
+            section::begin(running.attempt());
         } else if let Some(history) = history {
             history.begin(running.attempt(), call, local);
         } else {
@@ -69,14 +66,8 @@ impl<'a, D: Dispatch> Running<'a, D> {
             rarely();
             return false;
         }
-        if self.in_section {
-            if section::is_spoiled() {
-                rarely();
-                return false;
-            }
-            self.in_section = false;
-            section::commit(attempt, local, self.dispatch);
-            return true;
+        if attempt.is_in_section() {
+            return section::commit(attempt, local, self.dispatch);
         }
         if !attempt.has_writes() {
             // The reads form a snapshot, and it was current at some point during the attempt.
@@ -88,32 +79,18 @@ impl<'a, D: Dispatch> Running<'a, D> {
 
     /// Ends an attempt that aborted with a user's error. Returns whether the error stands, which
     /// it does if the reads that led to it were consistent and its writes can be dropped.
+    #[inline(always)]
     pub(super) fn conclude_without_writing(&mut self) -> bool {
-        if self.attempt().doom().is_some() {
-            return false;
-        }
-        if self.in_section {
-            if self.attempt().has_written_in_place() || section::is_spoiled() {
-                return false;
-            }
-            self.in_section = false;
-            self.dispatch.commit_section();
-        }
-        true
+        // SAFETY: as in `attempt`.
+        let attempt = unsafe { &mut *self.local.attempt() };
+        attempt.doom().is_none() && section::conclude_without_writing(attempt, self.dispatch)
     }
 
     /// Gives up the section, if there is one, and says whether there was.
     #[inline(always)]
     pub(super) fn cancel_section(&mut self) -> bool {
-        let was_in_section = mem::take(&mut self.in_section);
-        if was_in_section {
-            let why = match self.attempt().doom() {
-                Some(crate::attempt::Doom::Conflict) => Cancel::Owned,
-                _ => Cancel::NeedsSoftware,
-            };
-            self.dispatch.cancel_section(why);
-        }
-        was_in_section
+        // SAFETY: as in `attempt`.
+        section::cancel(unsafe { &mut *self.local.attempt() }, self.dispatch)
     }
 
     /// Ends an attempt that has committed.
@@ -139,12 +116,20 @@ impl<'a, D: Dispatch> Running<'a, D> {
 impl<D: Dispatch> Drop for Running<'_, D> {
     #[inline(always)]
     fn drop(&mut self) {
-        // A panic has to come from a software rerun, since the section may yet be undone.
-        self.cancel_section();
         // SAFETY: this is the pin's last use.
         let pin = unsafe { ManuallyDrop::take(&mut self.pin) };
-        clean_up(self.local, pin, false, self.collect);
+        // One call, so that this is inlined even into unwinding and `self` stays in registers.
+        discard(self.local, self.dispatch, pin, self.collect);
     }
+}
+
+#[cold]
+#[inline(never)]
+fn discard(local: &Local, dispatch: &mut impl Dispatch, pin: Pin, collect: Collect) {
+    // A panic has to come from a software rerun, since the section may yet be undone.
+    // SAFETY: `InAttempt` is still set, and the `Running` that set it has made its last access.
+    section::cancel(unsafe { &mut *local.attempt() }, dispatch);
+    clean_up(local, pin, false, collect);
 }
 
 #[inline(never)]

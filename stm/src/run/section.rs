@@ -4,9 +4,9 @@ use std::cell::Cell;
 
 use super::dispatch::{Cancel, Dispatch};
 use super::local::Local;
-use crate::attempt::Attempt;
+use crate::attempt::{Attempt, Doom};
 use crate::commit::Outcome;
-use crate::sync::per_thread;
+use crate::sync::{per_thread, rarely};
 
 per_thread! {
     static IS_SPOILED: Cell<bool> = Cell::new(false);
@@ -21,24 +21,61 @@ pub(super) fn spoil() {
 }
 
 #[inline(always)]
-pub(super) fn begin(attempt: &mut Attempt, local: &Local) {
+pub(super) fn begin(attempt: &mut Attempt) {
     let _ = IS_SPOILED.try_with(|is_spoiled| is_spoiled.set(false));
-    attempt.begin_in_section(local.committer.shared().author);
+    attempt.begin_in_section();
 }
 
 #[inline(always)]
-pub(super) fn is_spoiled() -> bool {
+fn is_spoiled() -> bool {
     IS_SPOILED.try_with(Cell::get).unwrap_or(true)
 }
 
-/// Commits an attempt that has run in a section.
+/// Commits an attempt that has run in a section, or returns false with the section still open.
+///
+/// The attempt still says that it is in one, which saves a store: nothing asks after a commit.
 #[inline(always)]
-pub(super) fn commit(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) {
+pub(super) fn commit(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) -> bool {
+    if is_spoiled() {
+        rarely();
+        return false;
+    }
     dispatch.commit_section();
     dispatch.committed_in_section(&local.committer.shared().counters);
     if attempt.watched_in_section().len() > 0 {
         notify_watched(attempt, local);
     }
+    true
+}
+
+/// Ends the section, if there is one, of an attempt whose writes are to be dropped. Returns false,
+/// with the section still open, if that takes cancelling it.
+pub(super) fn conclude_without_writing(
+    attempt: &mut Attempt,
+    dispatch: &mut impl Dispatch,
+) -> bool {
+    if attempt.is_in_section() {
+        if attempt.has_written_in_place() || is_spoiled() {
+            return false;
+        }
+        attempt.leave_section();
+        dispatch.commit_section();
+    }
+    true
+}
+
+/// Gives up the section, if there is one, and says whether there was.
+#[inline]
+pub(super) fn cancel(attempt: &mut Attempt, dispatch: &mut impl Dispatch) -> bool {
+    let was_in_section = attempt.is_in_section();
+    if was_in_section {
+        attempt.leave_section();
+        dispatch.cancel_section(match attempt.doom() {
+            Some(Doom::Conflict) => Cancel::Owned,
+            _ => Cancel::NeedsSoftware,
+        });
+    }
+    was_in_section
 }
 
 #[cold]
@@ -50,7 +87,7 @@ fn notify_watched(attempt: &Attempt, local: &Local) {
 
 /// Commits a software attempt in the section that has just been entered, and ends that. Gives
 /// `None` if it is left to the helping commit.
-#[inline(always)]
+#[inline(never)]
 pub(super) fn commit_alone(
     attempt: &Attempt,
     local: &Local,
