@@ -128,8 +128,13 @@ unsafe impl Dispatch for Dispatcher {
     }
 
     #[inline(always)]
+    fn wants_commit_section(&self) -> bool {
+        self.way == Way::CommitOnly
+    }
+
+    #[inline(always)]
     fn enter_commit_section(&mut self, counters: &Counters) -> bool {
-        self.way == Way::CommitOnly && self.begin(Way::CommitOnly, counters)
+        self.begin(Way::CommitOnly, counters)
     }
 
     #[inline(always)]

@@ -27,7 +27,13 @@ pub unsafe trait Dispatch {
         false
     }
 
-    /// Opens one for the commit of a software attempt that has written, or returns false.
+    /// Whether a software attempt that has written should ask for a section to commit in.
+    #[inline(always)]
+    fn wants_commit_section(&self) -> bool {
+        false
+    }
+
+    /// Opens that section, or returns false.
     #[inline(always)]
     fn enter_commit_section(&mut self, _counters: &Counters) -> bool {
         false

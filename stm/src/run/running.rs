@@ -69,12 +69,20 @@ impl<'a, D: Dispatch> Running<'a, D> {
         if attempt.is_in_section() {
             return section::commit(attempt, local, self.dispatch);
         }
-        if !attempt.has_writes() {
-            // The reads form a snapshot, and it was current at some point during the attempt.
-            (self.dispatch).committed_in_software(&local.committer.shared().counters);
-            return true;
+        // Without writes, the reads form a snapshot that was current at some point in the attempt.
+        if attempt.has_writes() {
+            if self.dispatch.wants_commit_section() {
+                rarely();
+                if let Some(outcome) = section::commit_alone(attempt, local, self.dispatch) {
+                    return conclude(outcome, attempt, local);
+                }
+            }
+            if !commit_writes(attempt, local, self.dispatch) {
+                return false;
+            }
         }
-        commit_writes(attempt, local, self.dispatch)
+        (self.dispatch).committed_in_software(&local.committer.shared().counters);
+        true
     }
 
     /// Ends an attempt that aborted with a user's error. Returns whether the error stands, which
@@ -134,18 +142,12 @@ fn discard(local: &Local, dispatch: &mut impl Dispatch, pin: Pin, collect: Colle
 
 #[inline(never)]
 fn commit_writes(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) -> bool {
-    let counters = &local.committer.shared().counters;
-    let in_hardware = match dispatch.enter_commit_section(counters) {
-        true => section::commit_alone(attempt, local, dispatch),
-        false => None,
-    };
-    let outcome = in_hardware.unwrap_or_else(|| {
-        let outcome = (local.committer).commit(attempt.logs(), &mut |step| dispatch.reached(step));
-        if outcome != Outcome::Lost {
-            dispatch.committed_in_software(counters);
-        }
-        outcome
-    });
+    let outcome = (local.committer).commit(attempt.logs(), &mut |step| dispatch.reached(step));
+    conclude(outcome, attempt, local)
+}
+
+#[inline(always)]
+fn conclude(outcome: Outcome, attempt: &Attempt, local: &Local) -> bool {
     if outcome == Outcome::CommittedBesideSleepers {
         notify_sleepers(attempt, local);
     }

@@ -85,21 +85,25 @@ fn notify_watched(attempt: &Attempt, local: &Local) {
     });
 }
 
-/// Commits a software attempt in the section that has just been entered, and ends that. Gives
-/// `None` if it is left to the helping commit.
+/// Commits a software attempt in a section of its own. Gives `None` if it is left to the helping
+/// commit.
 #[inline(never)]
 pub(super) fn commit_alone(
     attempt: &Attempt,
     local: &Local,
     dispatch: &mut impl Dispatch,
 ) -> Option<Outcome> {
+    let counters = &local.committer.shared().counters;
+    if !dispatch.enter_commit_section(counters) {
+        return None;
+    }
     let outcome = attempt.commit_in_section();
     match outcome {
         None => dispatch.cancel_section(Cancel::Owned),
         Some(Outcome::Lost) => dispatch.commit_section(),
         Some(_) => {
             dispatch.commit_section();
-            dispatch.committed_in_commit_section(&local.committer.shared().counters);
+            dispatch.committed_in_commit_section(counters);
         }
     }
     outcome
