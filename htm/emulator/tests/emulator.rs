@@ -216,3 +216,8 @@ fn the_clock_leaves_out_the_time_of_emulation() {
     scenario("", "clock").exits(0);
     scenario("--real-clock", "clock").exits(101);
 }
+
+#[test]
+fn a_stopped_restartable_sequence_restarts() {
+    scenario("", "sequence").exits(0);
+}

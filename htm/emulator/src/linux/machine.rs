@@ -9,6 +9,7 @@ use super::decode::{self, DecodeCache};
 use super::image::Image;
 use super::interpret::{self, Effect};
 use super::memory::Memory;
+use super::ptrace;
 use super::registers::{
     self, ADJUST, CARRY, OVERFLOW, PARITY, Registers, SIGN, STATUS_FLAGS, ZERO,
 };
@@ -43,6 +44,18 @@ impl<'a> Machine<'a> {
 
     pub fn image(&self) -> &Image {
         &self.tracer.image
+    }
+
+    /// Sends a thread that was stopped in a restartable sequence to that sequence's handler. The
+    /// kernel would do so only when the thread next ran, which interpreting it comes before.
+    pub fn restart_sequence(&mut self, thread: &mut Thread) -> Option<()> {
+        let mut word = |address: u64| self.memory.peek(address, 8).map(|word| word as u64);
+        let sequence = word(ptrace::rseq_area(thread.tid)? + 8).filter(|&at| at != 0)?;
+        let [start, length, handler] = [8, 16, 24].map(|field| word(sequence.wrapping_add(field)));
+        if thread.registers().rip.wrapping_sub(start?) < length? {
+            thread.registers_mut().rip = handler?;
+        }
+        Some(())
     }
 
     pub fn fetch(&mut self, thread: &Thread) -> Instruction {

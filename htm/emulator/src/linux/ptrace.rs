@@ -159,6 +159,16 @@ pub fn has_pending(tid: Tid, signal: c_int) -> io::Result<bool> {
     }
 }
 
+/// The address of the thread's `struct rseq`, if it has registered one and the kernel will tell.
+pub fn rseq_area(tid: Tid) -> Option<u64> {
+    const GET_RSEQ_CONFIGURATION: u16 = 0x420f;
+    let mut configuration = [0u64; 3];
+    let (request, size) = (GET_RSEQ_CONFIGURATION.into(), size_of_val(&configuration));
+    // SAFETY: the request writes at most `size` bytes.
+    check(unsafe { libc::ptrace(request, tid, size, &raw mut configuration) }).ok()?;
+    Some(configuration[0]).filter(|&address| address != 0)
+}
+
 /// The child whose creation stopped `tid`.
 pub fn new_child(tid: Tid) -> io::Result<Tid> {
     let mut child: libc::c_ulong = 0;

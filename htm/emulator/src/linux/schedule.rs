@@ -129,6 +129,7 @@ impl Scheduler<'_> {
 
     fn round(&mut self, machine: &mut Machine, threads: &mut [Thread]) -> io::Result<()> {
         for thread in threads.iter_mut() {
+            machine.restart_sequence(thread);
             if waiting_at(thread, machine.image()).is_some_and(|at| meter::is_request(thread, &at))
             {
                 self.step(machine, thread)?;
