@@ -134,7 +134,14 @@ unsafe impl Dispatch for Impatient {
 
 #[test]
 fn a_transaction_with_priority_loses_to_no_commit() {
-    check(2, || {
+    keeps_priority_against(|a, c| atomically(|tx| add_to_both(tx, a, c)));
+}
+
+/// `add` adds one to both of its variables.
+pub(super) fn keeps_priority_against(
+    add: impl Fn(&TVar<u32>, &TVar<u32>) + Copy + Send + Sync + 'static,
+) {
+    check(2, move || {
         let (vars, mut rival, mut attempts) = (vars(), None, 0);
         dispatch::atomically(Impatient, |tx| {
             attempts += 1;
@@ -146,9 +153,7 @@ fn a_transaction_with_priority_loses_to_no_commit() {
                     .join()
                     .unwrap();
                 loom::explore();
-                rival = Some(spawn(&vars, |[a, _, c]| {
-                    atomically(|tx| add_to_both(tx, a, c))
-                }));
+                rival = Some(spawn(&vars, move |[a, _, c]| add(a, c)));
             }
             Ok(())
         });

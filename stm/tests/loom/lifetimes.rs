@@ -9,7 +9,7 @@ use loom::cell::UnsafeCell;
 use super::*;
 
 /// Loom reports a race if a use and the drop are not ordered.
-struct Watched {
+pub(super) struct Watched {
     is_dropped: Arc<UnsafeCell<bool>>,
     alive: Arc<AtomicIsize>,
 }
@@ -20,13 +20,19 @@ unsafe impl Send for Watched {}
 unsafe impl Sync for Watched {}
 
 impl Watched {
-    fn new(alive: &Arc<AtomicIsize>) -> Self {
+    pub(super) fn new(alive: &Arc<AtomicIsize>) -> Self {
         alive.fetch_add(1, Relaxed);
         #[allow(clippy::arc_with_non_send_sync)]
         Self {
             is_dropped: Arc::new(UnsafeCell::new(false)),
             alive: Arc::clone(alive),
         }
+    }
+
+    pub(super) fn assert_alive(&self) {
+        // SAFETY: loom checks the access.
+        let is_dropped = Arc::clone(&self.is_dropped).with(|flag| unsafe { *flag });
+        assert!(!is_dropped, "used after its drop");
     }
 }
 
@@ -46,13 +52,7 @@ fn a_replaced_value_outlasts_its_reader() {
         let shared = var.clone();
         let reader = loom::thread::spawn(move || {
             register_unexplored();
-            atomically(|tx| {
-                let is_dropped = Arc::clone(&shared.read_ref(tx)?.is_dropped);
-                // SAFETY: loom checks the access.
-                let is_dropped = is_dropped.with(|flag| unsafe { *flag });
-                assert!(!is_dropped, "used after its drop");
-                Ok(())
-            });
+            atomically(|tx| shared.read_ref(tx).map(Watched::assert_alive));
         });
         (0..3).for_each(|_| atomically(|tx| var.write(tx, Watched::new(&alive))));
         join([reader]);
