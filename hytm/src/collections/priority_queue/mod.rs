@@ -1,14 +1,15 @@
 //! A queue that gives out its greatest item first.
 
+mod node;
 mod run;
 mod tree;
 
 use std::fmt::{self, Debug};
 use std::sync::Arc;
 
-use self::tree::{Link, Node, Walk};
+use self::node::Node;
+use self::tree::Tree;
 use super::closed::PUSHED_TO_CLOSED;
-use super::length::Length;
 use super::status::{Level, Status};
 use super::{Closed, Items, Scan, scan};
 use crate::{Reader, StmResult, Transaction, retry, unwrap_or_retry};
@@ -35,8 +36,7 @@ pub struct TPriorityQueue<T> {
 struct Shared<T> {
     /// Says "empty" exactly when the queue is.
     status: Status,
-    root: Link<T>,
-    len: Length,
+    tree: Tree<T>,
 }
 
 impl<T: Send + Sync + 'static> TPriorityQueue<T> {
@@ -50,8 +50,7 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
     fn build(len: usize, root: Node<T>) -> Self {
         let shared = Shared {
             status: Status::open(len == 0),
-            root: Link::new(root),
-            len: Length::new(len),
+            tree: Tree::new(len, root),
         };
         Self {
             shared: Arc::new(shared),
@@ -60,7 +59,7 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
 
     /// The number of items. Conflicts with every push and pop.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
-        self.shared.len.get(tx)
+        self.shared.tree.len(tx)
     }
 
     /// Whether [`pop`](Self::pop) would wait.
@@ -87,29 +86,23 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
     }
 
     fn replace_items(&self, tx: &mut Transaction, len: usize, root: Node<T>) -> StmResult<()> {
-        let (shared, old_len) = (&*self.shared, self.len(tx)?);
+        let shared = &*self.shared;
         if len == 0 {
             let flags = shared.status.read(tx)?;
             shared.status.mark(tx, flags, Level::Empty)?;
         }
-        shared.len.add(tx, len as isize - old_len as isize)?;
-        shared.root.write(tx, root)
+        shared.tree.reset(tx, len, root)
     }
 
     /// Every item, greatest first.
     pub fn iter<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Items<&'a T>> {
-        scan::collect(tx, self.walk())
+        scan::collect(tx, self.shared.tree.walk())
     }
 
     /// The items, greatest first, each read only when the iterator comes near it. One that stops
     /// early rarely conflicts with pushes of much lesser items.
     pub fn scan<'a: 't, 't, R: Reader + 'a>(&'a self, tx: &'t mut R) -> Scan<'t, R, &'a T> {
-        Scan::new(tx, self.walk())
-    }
-
-    fn walk<'a, R: Reader + 'a>(&'a self) -> impl FnMut(&mut R) -> StmResult<Option<&'a T>> {
-        let mut walk = Walk::new(&self.shared.root);
-        move |tx| walk.step(tx)
+        Scan::new(tx, self.shared.tree.walk())
     }
 }
 
@@ -134,13 +127,12 @@ impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
         tx: &mut Transaction,
         value: T,
     ) -> StmResult<Result<(), Closed<T>>> {
-        let Shared { status, root, len } = &*self.shared;
+        let Shared { status, tree } = &*self.shared;
         let flags = status.read(tx)?;
         if flags.is_closed() {
             return Ok(Err(Closed(value)));
         }
-        tree::push(tx, root, value)?;
-        len.add(tx, 1)?;
+        tree.push(tx, value)?;
         status.mark(tx, flags, Level::Unmarked).map(Ok)
     }
 
@@ -180,13 +172,12 @@ impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
     /// Removes the greatest item, if there is one.
     #[inline]
     pub fn try_pop(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
-        let Shared { status, root, len } = &*self.shared;
+        let Shared { status, tree } = &*self.shared;
         let flags = status.read(tx)?;
         if flags.is(Level::Empty) {
             return Ok(None);
         }
-        let (value, was_only) = tree::pop(tx, root)?;
-        len.add(tx, -1)?;
+        let (value, was_only) = tree.pop(tx)?;
         if was_only {
             status.mark(tx, flags, Level::Empty)?;
         }
@@ -203,7 +194,7 @@ impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
         if self.is_empty(tx)? {
             return Ok(None);
         }
-        Ok(tree::last(tx, &self.shared.root)?.cloned())
+        Ok(self.shared.tree.last(tx)?.cloned())
     }
 
     /// Removes every item and returns them, greatest first. Never waits.
@@ -262,7 +253,9 @@ impl<T: Clone + Ord + Send + Sync + 'static, const N: usize> From<[T; N]> for TP
 impl<T: Debug + Send + Sync + 'static> Debug for TPriorityQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         let mut entries = f.debug_list();
-        tree::for_each_committed(&self.shared.root, |value| _ = entries.entry(value));
+        self.shared
+            .tree
+            .for_each_committed(|value| _ = entries.entry(value));
         entries.finish()
     }
 }

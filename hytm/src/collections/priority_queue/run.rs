@@ -11,7 +11,7 @@ pub(super) enum Run<T> {
 }
 
 impl<T> Run<T> {
-    const IS_PLAIN: bool = !mem::needs_drop::<T>() && size_of::<T>() <= 32;
+    pub(super) const IS_PLAIN: bool = !mem::needs_drop::<T>() && size_of::<T>() <= 32;
 
     /// The most items in a leaf. Copying a shared item takes two locked instructions.
     pub(super) const LEAF: usize = if Self::IS_PLAIN { 32 } else { 12 };
@@ -40,15 +40,15 @@ impl<T> Run<T> {
         }
     }
 
-    /// How many items are less than `item`.
+    /// How many of the first `len` items are less than `item`.
     #[inline]
-    pub(super) fn rank(&self, item: &T) -> usize
+    pub(super) fn rank(&self, len: usize, item: &T) -> usize
     where
         T: Ord,
     {
         match self {
-            Self::Plain(items) => items.partition_point(|other| other < item),
-            Self::Shared(items) => items.partition_point(|other| **other < *item),
+            Self::Plain(items) => items[..len].partition_point(|other| other < item),
+            Self::Shared(items) => items[..len].partition_point(|other| **other < *item),
         }
     }
 
@@ -70,12 +70,14 @@ impl<T: Clone> Run<T> {
         }
     }
 
-    /// A copy with `item` at `index`.
+    /// A copy of the first `len` items, with `item` at `index`.
     #[inline]
-    pub(super) fn with_item(&self, index: usize, item: T) -> Self {
+    pub(super) fn with_item(&self, len: usize, index: usize, item: T) -> Self {
         match self {
-            Self::Plain(items) => Self::Plain(Self::inserted(items, index, item)),
-            Self::Shared(items) => Self::Shared(Self::inserted(items, index, Arc::new(item))),
+            Self::Plain(items) => Self::Plain(Self::inserted(&items[..len], index, item)),
+            Self::Shared(items) => {
+                Self::Shared(Self::inserted(&items[..len], index, Arc::new(item)))
+            }
         }
     }
 
@@ -85,7 +87,7 @@ impl<T: Clone> Run<T> {
             (Self::Shared(items), Self::Shared(other)) => {
                 Self::Shared(Self::inserted(items, index, other[0].clone()))
             }
-            _ => self.with_item(index, other.get(0).clone()),
+            _ => self.with_item(self.len(), index, other.get(0).clone()),
         }
     }
 
