@@ -80,6 +80,10 @@ impl<T: Send + Sync + 'static> TMVar<T> {
         if self.is_empty(tx)? {
             return Ok(());
         }
+        self.vacate(tx)
+    }
+
+    fn vacate(&self, tx: &mut Transaction) -> StmResult<()> {
         if mem::needs_drop::<T>() {
             self.value.write(tx, None)?;
         }
@@ -96,7 +100,9 @@ impl<T: Clone + Send + Sync + 'static> TMVar<T> {
     /// Empties the slot and returns its value, if it has one.
     pub fn try_take(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
         let value = self.try_peek(tx)?;
-        self.clear(tx)?;
+        if value.is_some() {
+            self.vacate(tx)?;
+        }
         Ok(value)
     }
 

@@ -53,18 +53,23 @@ impl Status {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn read(&self, tx: &mut impl Reader) -> StmResult<Flags> {
         self.flags.read(tx).map(Flags)
     }
 
     /// Sets the level, unless `current` has it already.
-    #[inline]
+    #[inline(always)]
     pub(super) fn mark(&self, tx: &mut Transaction, current: Flags, level: Level) -> StmResult<()> {
         if current.is(level) {
             return Ok(());
         }
-        self.flags.write(tx, current.0 & CLOSED | level as u8)
+        self.write(tx, current.0 & CLOSED | level as u8)
+    }
+
+    #[inline(never)]
+    fn write(&self, tx: &mut Transaction, flags: u8) -> StmResult<()> {
+        self.flags.write(tx, flags)
     }
 
     pub(super) fn is_closed(&self, tx: &mut impl Reader) -> StmResult<bool> {

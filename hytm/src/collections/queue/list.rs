@@ -1,15 +1,18 @@
 //! Where a queue keeps its items: a list of batches, of which only the last is still open.
 //!
-//! Items are numbered in the order of their pushes. A push writes one slot of the open batch and
-//! the mark beside it. When the slots run out, or many items come at once, the batch is sealed
-//! with those items and a new one opens. The batch at the front is never sealed and used up.
+//! Items are numbered in the order of their pushes. The open batch keeps them in a ring of slots.
+//! When the ring comes round with items still queued, or many items come at once, the batch is
+//! sealed with the new items at its end, and another opens.
+//!
+//! So the last item of a sealed batch is never in a slot, and its pop unlinks the batch.
 
-use std::sync::atomic::AtomicUsize;
+use std::mem;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use crossbeam_utils::CachePadded;
-
-use super::slots::{Packed, Place, SLOTS, Slots};
+use super::pops::Pops;
+use super::pushes::Pushes;
+use super::slots::{OwnedSlots, Packed, Place, PlainSlots, SLOTS, offset, pack_owned};
 use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
@@ -20,21 +23,21 @@ const PACKED: usize = 128;
 const FEW: usize = 8;
 
 pub(super) struct List<T> {
+    pub(super) pushes: Pushes,
+    pub(super) pops: Pops,
     /// The batch that the next pop belongs to.
     front: TVar<Link<T>>,
     back: TVar<Back<T>>,
-    /// Above the open batch's `start` exactly if the slot at the same offset has been pushed to.
-    /// A count would make every push conflict with a pop that only asks about the oldest item.
-    marks: [TVar<u64>; SLOTS],
-    /// Usually how many slots are filled. Discarded attempts set it too, so it is checked before
-    /// each use and needs no ordering.
-    guess: CachePadded<AtomicUsize>,
+    plain: PlainSlots<T>,
+    /// Usually the open batch's start. It only says where to look first, so it needs no ordering.
+    sealed_guess: AtomicU64,
 }
 
 type Link<T> = TVar<Batch<T>>;
 
 enum Batch<T> {
-    Open(Open<T>),
+    /// With its slots, once it has any for items with a destructor.
+    Open(Option<OwnedSlots<T>>),
     Sealed {
         /// The number after that of the last item.
         end: u64,
@@ -43,54 +46,39 @@ enum Batch<T> {
     },
 }
 
-struct Open<T> {
-    /// The number of the item in the first slot.
-    start: u64,
-    slots: Slots<T>,
-}
-
-/// The open batch, with a copy of its contents that saves each push a read.
+/// The open batch, as producers see it.
 struct Back<T> {
     link: Link<T>,
-    open: Open<T>,
-}
-
-/// Where the next push goes.
-pub(super) struct End<'a, T> {
-    back: &'a Back<T>,
-    filled: usize,
+    /// The number of its first item.
+    start: u64,
+    /// A copy of the batch's, which saves each push a read.
+    owned: Option<OwnedSlots<T>>,
 }
 
 /// An item's number and its batch. The item may be yet to come.
 pub(super) struct Position<'a, T> {
     batch: &'a Batch<T>,
-    pub(super) number: u64,
+    number: u64,
 }
 
-impl<T> End<'_, T> {
-    /// The number that the next item will have.
-    #[inline]
-    pub(super) fn number(&self) -> u64 {
-        self.back.open.start + self.filled as u64
-    }
+/// An item that has been found.
+pub(super) struct Entry<'a, T> {
+    pub(super) place: Place<'a, T>,
+    number: u64,
+    /// The next batch, if this is the last item of its own.
+    last_before: Option<&'a Link<T>>,
 }
 
 impl<T: Send + Sync + 'static> Back<T> {
     #[track_caller]
-    fn new(start: u64, slots: Slots<T>) -> Self {
-        let copy = Open {
-            start,
-            slots: slots.clone(),
-        };
-        Self {
-            link: Link::new(Batch::Open(copy)),
-            open: Open { start, slots },
-        }
+    fn new(start: u64, owned: Option<OwnedSlots<T>>) -> Self {
+        let link = Link::new(Batch::Open(owned.clone()));
+        Self { link, start, owned }
     }
 
     /// Sealed batches of `values` that lead to this one, and the first of their links.
     fn preceded_by(&self, mut values: Vec<T>) -> Link<T> {
-        let (mut next, mut end) = (self.link.clone(), self.open.start);
+        let (mut next, mut end) = (self.link.clone(), self.start);
         while !values.is_empty() {
             let last = values.split_off(values.len().saturating_sub(PACKED));
             let (count, items) = (last.len() as u64, Packed::new(last));
@@ -103,87 +91,80 @@ impl<T: Send + Sync + 'static> Back<T> {
 
 impl<T: Send + Sync + 'static> List<T> {
     #[track_caller]
-    pub(super) fn new(values: Vec<T>) -> Self {
-        let back = Back::new(values.len() as u64, Slots::Unmade);
+    pub(super) fn new(pops: Pops, values: Vec<T>) -> Self {
+        let count = values.len() as u64;
+        let back = Back::new(count, None);
         Self {
+            pushes: Pushes::new(count),
+            pops,
             front: TVar::new(back.preceded_by(values)),
             back: TVar::new(back),
-            marks: [0; SLOTS].map(TVar::new),
-            guess: CachePadded::default(),
+            plain: PlainSlots::unmade(),
+            sealed_guess: AtomicU64::new(count),
         }
     }
 
-    /// Conflicts with the next push.
-    #[inline]
-    pub(super) fn end<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<End<'a, T>> {
-        let back = self.back.read_ref(tx)?;
-        let (open, guess) = (&back.open, self.guess.load(Relaxed));
-        let is_reached = guess == 0 || self.is_filled(tx, open, guess - 1)?;
-        let filled = if is_reached && !self.is_filled(tx, open, guess)? {
-            guess
-        } else {
-            self.recount(tx, open)?
-        };
-        Ok(End { back, filled })
+    /// The position of the oldest item.
+    #[inline(always)]
+    pub(super) fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Position<'a, T>> {
+        let number = self.pops.count(tx)?;
+        let batch = self.front.read_ref(tx)?.read_ref(tx)?;
+        Ok(Position { batch, number })
     }
 
-    #[cold]
-    fn recount(&self, tx: &mut impl Reader, open: &Open<T>) -> StmResult<usize> {
-        let (mut low, mut high) = (0, SLOTS);
-        while low < high {
-            let middle = (low + high) / 2;
-            if self.is_filled(tx, open, middle)? {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        Ok(low)
-    }
-
-    #[inline]
-    fn is_filled(&self, tx: &mut impl Reader, open: &Open<T>, offset: usize) -> StmResult<bool> {
-        match self.marks.get(offset) {
-            Some(mark) => Ok(mark.read(tx)? > open.start),
-            None => Ok(false),
-        }
-    }
-
-    /// The position of the oldest item, given how many have been `popped`.
-    #[inline]
-    pub(super) fn front<'a>(
+    #[inline(always)]
+    pub(super) fn oldest<'a>(
         &'a self,
         tx: &mut (impl Reader + 'a),
-        popped: u64,
-    ) -> StmResult<Position<'a, T>> {
-        Ok(Position {
-            batch: self.front.read_ref(tx)?.read_ref(tx)?,
-            number: popped,
+    ) -> StmResult<Option<Entry<'a, T>>> {
+        let front = self.front(tx)?;
+        self.find(tx, &front)
+    }
+
+    /// The item, if it has been pushed. For one in a sealed batch, this reads nothing.
+    #[inline(always)]
+    fn find<'a>(
+        &'a self,
+        tx: &mut impl Reader,
+        &Position { batch, number }: &Position<'a, T>,
+    ) -> StmResult<Option<Entry<'a, T>>> {
+        Ok(match batch {
+            Batch::Open(owned) if self.pushes.is_in_slot(tx, number)? => {
+                self.in_slot(owned, number)
+            }
+            Batch::Open(_) => None,
+            Batch::Sealed { end, items, next } => {
+                let later = (end - number - 1) as usize;
+                items.place_from_end(later).map(|place| Entry {
+                    place,
+                    number,
+                    last_before: (later == 0).then_some(next),
+                })
+            }
         })
     }
 
-    /// Where the item is, if it has been pushed. For one in a sealed batch, this reads nothing.
-    #[inline]
-    pub(super) fn find<'a>(
-        &self,
-        tx: &mut impl Reader,
-        at: &Position<'a, T>,
-    ) -> StmResult<Option<Place<'a, T>>> {
-        Ok(match at.batch {
-            Batch::Open(open) => {
-                let offset = (at.number - open.start) as usize;
-                let is_pushed = self.is_filled(tx, open, offset)?;
-                is_pushed.then(|| open.slots.place(offset))
-            }
-            Batch::Sealed { end, items, .. } => {
-                items.place_from_end((end - at.number - 1) as usize)
-            }
+    #[inline(always)]
+    fn in_slot<'a>(
+        &'a self,
+        owned: &'a Option<OwnedSlots<T>>,
+        number: u64,
+    ) -> Option<Entry<'a, T>> {
+        let place = if mem::needs_drop::<T>() {
+            Place::Owned(&owned.as_ref()?[offset(number)])
+        } else {
+            Place::Plain(self.plain.get(number)?)
+        };
+        Some(Entry {
+            place,
+            number,
+            last_before: None,
         })
     }
 
     /// The item at `at`, if there is one, and then `at` moves on.
     pub(super) fn step<'a>(
-        &self,
+        &'a self,
         tx: &mut (impl Reader + 'a),
         at: &mut Position<'a, T>,
     ) -> StmResult<Option<&'a T>> {
@@ -192,46 +173,50 @@ impl<T: Send + Sync + 'static> List<T> {
             Batch::Sealed { end, next, .. } if *end == at.number => at.batch = next.read_ref(tx)?,
             _ => {}
         }
-        let Some(place) = self.find(tx, at)? else {
+        let Some(entry) = self.find(tx, at)? else {
             return Ok(None);
         };
         at.number += 1;
-        place.get(tx).map(Some)
+        entry.place.get(tx).map(Some)
     }
 
-    /// Unlinks the batch at the front if the item popped from `at` was its last.
-    #[inline]
-    pub(super) fn pass(&self, tx: &mut Transaction, at: &Position<'_, T>) -> StmResult<()> {
-        match at.batch {
-            Batch::Sealed { end, next, .. } if *end == at.number + 1 => {
-                self.front.write(tx, next.clone())
-            }
-            _ => Ok(()),
+    #[inline(always)]
+    pub(super) fn remove(&self, tx: &mut Transaction, oldest: Entry<T>) -> StmResult<()> {
+        oldest.place.release(tx)?;
+        if let Some(next) = oldest.last_before {
+            self.front.write(tx, next.clone())?;
         }
+        self.pops.record(tx, oldest.number)
     }
 
-    /// Replaces every item with `values`, which are numbered from `end` on.
-    pub(super) fn reset(&self, tx: &mut Transaction, end: End<T>, values: Vec<T>) -> StmResult<()> {
-        let start = end.number() + values.len() as u64;
-        let back = Back::new(start, end.back.open.slots.emptied());
-        self.guess.store(0, Relaxed);
+    /// Replaces every item with `values`, as if by popping and then pushing.
+    pub(super) fn reset(&self, tx: &mut Transaction, values: Vec<T>) -> StmResult<()> {
+        let (popped, pushed) = (self.pops.count(tx)?, self.pushes.count(tx)?);
+        let back = Back::new(pushed + values.len() as u64, None);
+        self.pops.record_all(tx, popped, pushed)?;
         self.front.write(tx, back.preceded_by(values))?;
+        self.open(tx, pushed, back)
+    }
+
+    /// Makes `back` the open batch. The items from `pushed` up to its start have just been sealed.
+    fn open(&self, tx: &mut Transaction, pushed: u64, back: Back<T>) -> StmResult<()> {
+        if pushed < back.start {
+            self.pushes.record_sealed(tx, pushed, back.start)?;
+        }
+        self.sealed_guess.store(back.start, Relaxed);
         self.back.write(tx, back)
     }
 
-    /// Shows `f` the committed items, given how many have been `popped`.
-    pub(super) fn for_each_committed(&self, popped: u64, mut f: impl FnMut(&T)) {
+    /// Shows `f` the committed items.
+    pub(super) fn for_each_committed(&self, mut f: impl FnMut(&T)) {
         let mut link = Some(self.front.read_atomic());
-        // Producers could otherwise keep this going for ever.
-        let last_start = with_committed(&self.back, |back| back.open.start);
-        let mut number = popped;
-        while let Some(current) = link.filter(|_| number <= last_start + SLOTS as u64) {
+        let (mut number, pushed) = (self.pops.committed(), self.pushes.committed());
+        while let Some(current) = link.filter(|_| number < pushed) {
             link = with_committed(&current, |batch| match batch {
-                Batch::Open(Open { start, slots }) => {
-                    (number.saturating_sub(*start) as usize..SLOTS)
-                        .take_while(|&offset| self.marks[offset].read_atomic() > *start)
-                        .take(slots.capacity())
-                        .for_each(|offset| slots.place(offset).with_committed(&mut f));
+                Batch::Open(owned) => {
+                    (number.max(pushed.saturating_sub(SLOTS as u64))..pushed)
+                        .filter_map(|number| self.in_slot(owned, number))
+                        .for_each(|entry| entry.place.with_committed(&mut f));
                     None
                 }
                 Batch::Sealed { end, items, next } => {
@@ -249,50 +234,96 @@ impl<T: Send + Sync + 'static> List<T> {
 }
 
 impl<T: Clone + Send + Sync + 'static> List<T> {
-    #[inline]
-    pub(super) fn push(&self, tx: &mut Transaction, end: End<T>, value: T) -> StmResult<()> {
-        if end.filled == end.back.open.slots.capacity() {
-            return self.seal(tx, end, vec![value]);
+    /// Pops plain data from its slot, if the guesses are right. Unlike the general way, this reads
+    /// no boxed value, which costs a fence, and visits no variable twice.
+    #[inline(always)]
+    pub(super) fn pop_guessed(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
+        let number = self.pops.guess();
+        let is_likely = !mem::needs_drop::<T>() && number >= self.sealed_guess.load(Relaxed);
+        match self.plain.get(number) {
+            Some(slot) if is_likely && self.pushes.is_in_slot(tx, number)? => {
+                let value = slot.read(tx)?;
+                Ok(self.pops.record_if_next(tx, number)?.then_some(value))
+            }
+            _ => Ok(None),
         }
-        self.fill(tx, &end.back.open, end.filled, value)
     }
 
+    /// The like of [`pop_guessed`](Self::pop_guessed) for a push. It gives back what it cannot push.
+    #[inline(always)]
+    pub(super) fn push_guessed(&self, tx: &mut Transaction, value: T) -> StmResult<Result<(), T>> {
+        let number = self.pushes.guess();
+        let is_likely = !mem::needs_drop::<T>() && offset(number) != 0;
+        match self.plain.get(number) {
+            Some(slot)
+                if is_likely
+                    && self.pops.claim_room(tx, number)?
+                    && self.pushes.record_if_next(tx, number)? =>
+            {
+                slot.write(tx, value).map(Ok)
+            }
+            _ => Ok(Err(value)),
+        }
+    }
+
+    /// Adds `value` as item `number`, which is the count of pushes.
+    #[inline(always)]
+    pub(super) fn push(&self, tx: &mut Transaction, number: u64, value: T) -> StmResult<()> {
+        if offset(number) != 0 || self.is_drained(tx, number)? {
+            if mem::needs_drop::<T>() {
+                if let Some(slots) = &self.back.read_ref(tx)?.owned {
+                    slots[offset(number)].write(tx, Some(value))?;
+                    return self.pushes.record_in_slot(tx, number);
+                }
+            } else if let Some(slot) = self.plain.get(number) {
+                slot.write(tx, value)?;
+                return self.pushes.record_in_slot(tx, number);
+            }
+        }
+        self.seal(tx, number, vec![value])
+    }
+
+    /// Whether all of the `pushed` items have been popped, so that the ring can go round again.
+    #[cold]
+    fn is_drained(&self, tx: &mut Transaction, pushed: u64) -> StmResult<bool> {
+        // The guess spares a longer queue the conflict with its pops.
+        Ok(self.pops.guess() == pushed && self.pops.count(tx)? == pushed)
+    }
+
+    /// Adds `values` from item `pushed` on.
     pub(super) fn extend(
         &self,
         tx: &mut Transaction,
-        end: End<T>,
+        pushed: u64,
         values: Vec<T>,
     ) -> StmResult<()> {
-        let open = &end.back.open;
-        if values.len() > FEW.min(open.slots.capacity() - end.filled) {
-            return self.seal(tx, end, values);
+        if values.len() > FEW {
+            return self.seal(tx, pushed, values);
         }
-        let mut slots = values.into_iter().zip(end.filled..);
-        slots.try_for_each(|(value, offset)| self.fill(tx, open, offset, value))
+        (pushed..)
+            .zip(values)
+            .try_for_each(|(number, value)| self.push(tx, number, value))
     }
 
-    #[inline]
-    fn fill(&self, tx: &mut Transaction, open: &Open<T>, offset: usize, value: T) -> StmResult<()> {
-        self.guess.store(offset + 1, Relaxed);
-        open.slots.put(tx, offset, value)?;
-        self.marks[offset].write(tx, open.start + 1)
-    }
-
-    /// Adds `values`, of which there is at least one, and opens a new batch after them.
+    /// As [`extend`](Self::extend) with at least one value, and opens a new batch after them.
     #[cold]
-    fn seal(&self, tx: &mut Transaction, end: End<T>, mut values: Vec<T>) -> StmResult<()> {
-        let start = end.number() + values.len() as u64;
+    fn seal(&self, tx: &mut Transaction, pushed: u64, mut values: Vec<T>) -> StmResult<()> {
+        let old = self.back.read_ref(tx)?;
+        let lap = pushed.saturating_sub(1) / SLOTS as u64 * SLOTS as u64;
+        let in_slots = old.start.max(lap)..pushed;
         let rest = values.split_off(values.len().min(PACKED));
-        // This clones, and so may panic: nothing is written yet.
-        let (items, slots) = end.back.open.slots.pack(tx, end.filled, values)?;
-        let back = Back::new(start, slots);
-        let sealed = Batch::Sealed {
-            end: start - rest.len() as u64,
-            items,
-            next: back.preceded_by(rest),
+        let end = pushed + values.len() as u64;
+        // Clones may panic, so they come before every write.
+        let (items, owned) = if mem::needs_drop::<T>() {
+            let (items, next) = pack_owned(tx, old.owned.as_ref(), in_slots, values)?;
+            (items, Some(next))
+        } else {
+            self.plain.make(&values[0]);
+            (self.plain.pack(tx, in_slots, values)?, None)
         };
-        self.guess.store(0, Relaxed);
-        end.back.link.write(tx, sealed)?;
-        self.back.write(tx, back)
+        let back = Back::new(end + rest.len() as u64, owned);
+        let next = back.preceded_by(rest);
+        old.link.write(tx, Batch::Sealed { end, items, next })?;
+        self.open(tx, pushed, back)
     }
 }

@@ -2,6 +2,7 @@
 
 mod list;
 mod pops;
+mod pushes;
 mod shared;
 mod slots;
 mod waiters;
@@ -75,13 +76,13 @@ impl<T: Send + Sync + 'static> TQueue<T> {
 
     /// The most items that the queue can hold, if it is bounded.
     pub fn capacity(&self) -> Option<usize> {
-        self.shared.pops.bound().map(Bound::capacity)
+        self.shared.list.pops.bound().map(Bound::capacity)
     }
 
     /// The number of items. Conflicts with every push and pop.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
-        let Shared { list, pops, .. } = &*self.shared;
-        Ok((list.end(tx)?.number() - pops.count(tx)?) as usize)
+        let list = &self.shared.list;
+        Ok((list.pushes.count(tx)? - list.pops.count(tx)?) as usize)
     }
 
     /// Whether [`pop`](Self::pop) would wait.
@@ -144,7 +145,7 @@ impl<T: Send + Sync + 'static> TQueue<T> {
         move |tx| {
             let at = match &mut position {
                 Some(at) => at,
-                None => position.insert(self.shared.front(tx)?),
+                None => position.insert(self.shared.list.front(tx)?),
             };
             self.shared.list.step(tx, at)
         }
@@ -261,7 +262,7 @@ impl<T: Clone + Send + Sync + 'static> TQueue<T> {
     pub fn try_peek(&self, tx: &mut impl Reader) -> StmResult<Option<T>> {
         let flags = self.shared.status.read(tx)?;
         let oldest = self.shared.oldest(tx, flags)?;
-        oldest.map(|(_, place)| place.cloned(tx)).transpose()
+        oldest.map(|entry| entry.place.cloned(tx)).transpose()
     }
 
     /// Removes every item and returns them, front first. Never waits.
@@ -317,9 +318,9 @@ impl<T: Send + Sync + 'static, const N: usize> From<[T; N]> for TQueue<T> {
 
 impl<T: Debug + Send + Sync + 'static> Debug for TQueue<T> {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
-        let Shared { list, pops, .. } = &*self.shared;
+        let list = &self.shared.list;
         let mut entries = f.debug_list();
-        list.for_each_committed(pops.committed(), |value| _ = entries.entry(value));
+        list.for_each_committed(|value| _ = entries.entry(value));
         entries.finish()
     }
 }

@@ -10,8 +10,15 @@ use crate::{Reader, StmResult, TVar, Transaction};
 /// A producer that is looking for room conflicts with one pop in this many.
 const MARKS: usize = 16;
 
-pub(super) enum Pops {
-    /// No producer looks, so a plain count serves.
+pub(super) struct Pops {
+    counter: Counter,
+    /// Usually the count. Discarded attempts set it too, so it is checked before each use and
+    /// needs no ordering.
+    guess: CachePadded<AtomicU64>,
+}
+
+enum Counter {
+    /// No producer looks for room, so a plain count serves.
     Unbounded(TVar<u64>),
     Bounded(Box<Bound>),
 }
@@ -23,60 +30,89 @@ pub(super) struct Bound {
     /// Pop `n` writes only mark `n % MARKS`, and sets it to `n + 1`. So that mark alone tells
     /// whether the pop has happened, and a sleeper that read it wakes when it does.
     marks: [TVar<u64>; MARKS],
-    /// Usually the count. Discarded attempts set it too, so it is checked before each use and
-    /// needs no ordering.
-    guess: CachePadded<AtomicU64>,
 }
 
 impl Pops {
     #[track_caller]
     pub(super) fn new(capacity: Option<usize>) -> Self {
-        let Some(capacity) = capacity else {
-            return Self::Unbounded(TVar::new(0));
+        let counter = match capacity {
+            None => Counter::Unbounded(TVar::new(0)),
+            Some(capacity) => Counter::Bounded(Box::new(Bound {
+                capacity,
+                room_until: TVar::new(capacity as u64),
+                marks: [0; MARKS].map(TVar::new),
+            })),
         };
-        Self::Bounded(Box::new(Bound {
-            capacity,
-            room_until: TVar::new(capacity as u64),
-            marks: [0; MARKS].map(TVar::new),
-            guess: CachePadded::default(),
-        }))
+        let guess = CachePadded::default();
+        Self { counter, guess }
+    }
+
+    #[inline]
+    pub(super) fn guess(&self) -> u64 {
+        self.guess.load(Relaxed)
     }
 
     #[inline]
     pub(super) fn bound(&self) -> Option<&Bound> {
-        match self {
-            Self::Unbounded(_) => None,
-            Self::Bounded(bound) => Some(bound),
+        match &self.counter {
+            Counter::Unbounded(_) => None,
+            Counter::Bounded(bound) => Some(bound),
+        }
+    }
+
+    /// Whether push `number` fits. What this learns is left for later pushes.
+    #[inline(always)]
+    pub(super) fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
+        match self.bound() {
+            Some(bound) => bound.claim_room(tx, number),
+            None => Ok(true),
         }
     }
 
     /// The count, which conflicts with the next pop.
-    #[inline]
+    #[inline(always)]
     pub(super) fn count(&self, tx: &mut impl Reader) -> StmResult<u64> {
-        match self {
-            Self::Unbounded(count) => count.read(tx),
-            Self::Bounded(bound) => bound.count(tx),
+        match &self.counter {
+            Counter::Unbounded(count) => count.read(tx),
+            Counter::Bounded(bound) => bound.count(tx, self.guess()),
         }
     }
 
     pub(super) fn committed(&self) -> u64 {
-        match self {
-            Self::Unbounded(count) => count.read_atomic(),
-            Self::Bounded(bound) => bound.marks.iter().map(TVar::read_atomic).fold(0, u64::max),
+        match &self.counter {
+            Counter::Unbounded(count) => count.read_atomic(),
+            Counter::Bounded(bound) => bound.marks.iter().map(TVar::read_atomic).fold(0, u64::max),
         }
     }
 
     /// Records pop `number`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn record(&self, tx: &mut Transaction, number: u64) -> StmResult<()> {
-        let var = match self {
-            Self::Unbounded(count) => count,
-            Self::Bounded(bound) => {
-                bound.guess.store(number + 1, Relaxed);
-                bound.mark(number)
-            }
+        let var = match &self.counter {
+            Counter::Unbounded(count) => count,
+            Counter::Bounded(bound) => bound.mark(number),
         };
+        self.guess.store(number + 1, Relaxed);
         var.write(tx, number + 1)
+    }
+
+    /// Records pop `number` if that is the count, and says whether it is.
+    #[inline(always)]
+    pub(super) fn record_if_next(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
+        // What the variable holds just before this pop.
+        let (var, before) = match &self.counter {
+            Counter::Unbounded(count) => (count, number),
+            Counter::Bounded(bound) if bound.mark(number.wrapping_sub(1)).read(tx)? == number => (
+                bound.mark(number),
+                (number + 1).saturating_sub(MARKS as u64),
+            ),
+            Counter::Bounded(_) => return Ok(false),
+        };
+        self.guess.store(number + 1, Relaxed);
+        var.update(tx, |found| match found == before {
+            true => (number + 1, true),
+            false => (found, false),
+        })
     }
 
     /// Records the pops from `start`, which is the count, up to `end`.
@@ -96,9 +132,8 @@ impl Bound {
         Ok(number < self.room_until.read(tx)? || number < self.find_room(tx, number)?)
     }
 
-    /// As [`has_room`](Self::has_room), but leaves what it learns for later pushes.
     #[inline]
-    pub(super) fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
+    fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
         if number < self.room_until.read(tx)? {
             return Ok(true);
         }
@@ -121,8 +156,7 @@ impl Bound {
     }
 
     #[inline]
-    fn count(&self, tx: &mut impl Reader) -> StmResult<u64> {
-        let guess = self.guess.load(Relaxed);
+    fn count(&self, tx: &mut impl Reader, guess: u64) -> StmResult<u64> {
         let is_reached = self.mark(guess.wrapping_sub(1)).read(tx)? == guess;
         if is_reached && self.mark(guess).read(tx)? <= guess {
             return Ok(guess);

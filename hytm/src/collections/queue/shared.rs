@@ -9,9 +9,8 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::list::{List, Position};
+use super::list::{Entry, List};
 use super::pops::Pops;
-use super::slots::Place;
 use super::waiters::Waiters;
 use crate::collections::status::{Flags, Level, Status};
 use crate::internal::after_attempt;
@@ -20,7 +19,6 @@ use crate::{Reader, StmResult, Transaction, atomically_timeout, retry};
 pub(super) struct Shared<T> {
     pub(super) status: Status,
     pub(super) list: List<T>,
-    pub(super) pops: Pops,
     consumers: Waiters,
     producers: Waiters,
 }
@@ -30,31 +28,22 @@ impl<T: Send + Sync + 'static> Shared<T> {
     pub(super) fn new(capacity: Option<usize>, values: Vec<T>) -> Self {
         Self {
             status: Status::open(values.is_empty()),
-            list: List::new(values),
-            pops: Pops::new(capacity),
+            list: List::new(Pops::new(capacity), values),
             consumers: Waiters::default(),
             producers: Waiters::default(),
         }
     }
 
-    #[inline]
-    pub(super) fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Position<'a, T>> {
-        let popped = self.pops.count(tx)?;
-        self.list.front(tx, popped)
-    }
-
-    /// The oldest item.
-    #[inline]
+    #[inline(always)]
     pub(super) fn oldest<'a>(
         &'a self,
         tx: &mut (impl Reader + 'a),
         flags: Flags,
-    ) -> StmResult<Option<(Position<'a, T>, Place<'a, T>)>> {
+    ) -> StmResult<Option<Entry<'a, T>>> {
         if flags.is(Level::Empty) {
             return Ok(None);
         }
-        let front = self.front(tx)?;
-        Ok(self.list.find(tx, &front)?.map(|place| (front, place)))
+        self.list.oldest(tx)
     }
 
     pub(super) fn is_empty(&self, tx: &mut impl Reader, flags: Flags) -> StmResult<bool> {
@@ -62,10 +51,10 @@ impl<T: Send + Sync + 'static> Shared<T> {
     }
 
     pub(super) fn is_full(&self, tx: &mut impl Reader, flags: Flags) -> StmResult<bool> {
-        match self.pops.bound() {
+        match self.list.pops.bound() {
             Some(_) if flags.is(Level::Full) => Ok(true),
             Some(bound) => {
-                let number = self.list.end(tx)?.number();
+                let number = self.list.pushes.count(tx)?;
                 Ok(!bound.has_room(tx, number)?)
             }
             None => Ok(false),
@@ -74,14 +63,12 @@ impl<T: Send + Sync + 'static> Shared<T> {
 
     /// Replaces the items, of which there is at least one, with fewer.
     pub(super) fn shrink_to(&self, tx: &mut Transaction, values: Vec<T>) -> StmResult<()> {
-        let (popped, end) = (self.pops.count(tx)?, self.list.end(tx)?);
-        self.pops.record_all(tx, popped, end.number())?;
-        self.list.reset(tx, end, values)?;
+        self.list.reset(tx, values)?;
         let flags = self.status.read(tx)?;
         self.after_pop(tx, flags)
     }
 
-    #[inline]
+    #[inline(always)]
     fn after_pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
         if self.consumers.leave() {
             return self.settle(tx, flags, Level::Empty);
@@ -89,7 +76,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
         self.status.mark(tx, flags, Level::Unmarked)
     }
 
-    #[inline]
+    #[inline(always)]
     fn after_push(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
         if self.producers.leave() {
             return self.settle(tx, flags, Level::Full);
@@ -138,7 +125,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
 
 impl<T: Clone + Send + Sync + 'static> Shared<T> {
     /// Gives `value` back if there is no room.
-    #[inline]
+    #[inline(always)]
     pub(super) fn push(
         &self,
         tx: &mut Transaction,
@@ -148,11 +135,24 @@ impl<T: Clone + Send + Sync + 'static> Shared<T> {
         if flags.is(Level::Full) {
             return Ok(Err(value));
         }
-        let end = self.list.end(tx)?;
-        if !self.claim_room(tx, end.number())? {
+        match self.list.push_guessed(tx, value)? {
+            Ok(()) => self.after_push(tx, flags).map(Ok),
+            Err(value) => self.push_counted(tx, flags, value),
+        }
+    }
+
+    #[inline(never)]
+    fn push_counted(
+        &self,
+        tx: &mut Transaction,
+        flags: Flags,
+        value: T,
+    ) -> StmResult<Result<(), T>> {
+        let number = self.list.pushes.count(tx)?;
+        if !self.list.pops.claim_room(tx, number)? {
             return Ok(Err(value));
         }
-        self.list.push(tx, end, value)?;
+        self.list.push(tx, number, value)?;
         self.after_push(tx, flags).map(Ok)
     }
 
@@ -166,30 +166,37 @@ impl<T: Clone + Send + Sync + 'static> Shared<T> {
         if flags.is(Level::Full) {
             return Ok(false);
         }
-        let end = self.list.end(tx)?;
-        if !self.claim_room(tx, end.number() + values.len() as u64 - 1)? {
+        let number = self.list.pushes.count(tx)?;
+        if !self
+            .list
+            .pops
+            .claim_room(tx, number + values.len() as u64 - 1)?
+        {
             return Ok(false);
         }
-        self.list.extend(tx, end, values)?;
+        self.list.extend(tx, number, values)?;
         self.after_push(tx, flags).map(|()| true)
     }
 
-    #[inline]
-    fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
-        let bound = self.pops.bound();
-        bound.map_or(Ok(true), |bound| bound.claim_room(tx, number))
+    #[inline(always)]
+    pub(super) fn pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<Option<T>> {
+        if flags.is(Level::Empty) {
+            return Ok(None);
+        }
+        match self.list.pop_guessed(tx)? {
+            Some(value) => self.after_pop(tx, flags).map(|()| Some(value)),
+            None => self.pop_counted(tx, flags),
+        }
     }
 
-    #[inline]
-    pub(super) fn pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<Option<T>> {
-        let Some((front, place)) = self.oldest(tx, flags)? else {
+    #[inline(never)]
+    fn pop_counted(&self, tx: &mut Transaction, flags: Flags) -> StmResult<Option<T>> {
+        let Some(oldest) = self.list.oldest(tx)? else {
             return Ok(None);
         };
         // Cloning first means that a panic there removes nothing.
-        let value = place.cloned(tx)?;
-        place.release(tx)?;
-        self.list.pass(tx, &front)?;
-        self.pops.record(tx, front.number)?;
+        let value = oldest.place.cloned(tx)?;
+        self.list.remove(tx, oldest)?;
         self.after_pop(tx, flags)?;
         Ok(Some(value))
     }

@@ -1,23 +1,35 @@
 //! How a batch holds its items. One with a destructor has a variable to itself, which its pop
 //! empties. Plain data is left where it is.
 
-use std::sync::Arc;
+use std::ops::Range;
+use std::sync::atomic::AtomicBool;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, OnceLock};
 use std::{array, mem};
 
+use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// The items that an open batch can hold.
 pub(super) const SLOTS: usize = 32;
 
-/// The items of an open batch. The variables pass on to the next batch where they can, so they
-/// stay in the producer's cache and pushing a scalar allocates nothing.
-pub(super) enum Slots<T> {
-    /// Holds nothing, so the next push seals the batch.
-    Unmade,
-    /// Those not yet pushed to hold stale items.
-    Plain(Arc<[TVar<T>; SLOTS]>),
-    Owned(Arc<[TVar<Option<T>>; SLOTS]>),
+/// The slot of item `number`.
+#[inline]
+pub(super) fn offset(number: u64) -> usize {
+    number as usize % SLOTS
 }
+
+/// The slots for plain data, which every batch uses in turn. So they stay in cache, finding them
+/// takes no read, and pushing a scalar allocates nothing. Those not in use hold stale items.
+pub(super) struct PlainSlots<T> {
+    /// Made by the first push, as they need an item to start from.
+    slots: OnceLock<Box<[TVar<T>; SLOTS]>>,
+    /// Lets only one thread set `slots`, so that none waits for another. It orders nothing.
+    is_claimed: AtomicBool,
+}
+
+/// One batch's slots for items with a destructor. Those not in use hold `None`.
+pub(super) type OwnedSlots<T> = Arc<[TVar<Option<T>>; SLOTS]>;
 
 /// The items of a sealed batch.
 pub(super) enum Packed<T> {
@@ -33,98 +45,77 @@ pub(super) enum Place<'a, T> {
     Owned(&'a TVar<Option<T>>),
 }
 
-impl<T: Send + Sync + 'static> Slots<T> {
-    #[inline]
-    pub(super) fn capacity(&self) -> usize {
-        match self {
-            Self::Unmade => 0,
-            _ => SLOTS,
+impl<T: Send + Sync + 'static> PlainSlots<T> {
+    pub(super) fn unmade() -> Self {
+        Self {
+            slots: OnceLock::new(),
+            is_claimed: AtomicBool::new(false),
         }
     }
 
     #[inline]
-    pub(super) fn place(&self, offset: usize) -> Place<'_, T> {
-        match self {
-            Self::Plain(slots) if !mem::needs_drop::<T>() => Place::Plain(&slots[offset]),
-            Self::Owned(slots) if mem::needs_drop::<T>() => Place::Owned(&slots[offset]),
-            _ => unreachable!("nothing is pushed before the slots are made"),
-        }
+    pub(super) fn get(&self, number: u64) -> Option<&TVar<T>> {
+        self.slots.get().map(|slots| &slots[offset(number)])
     }
 
-    #[inline]
-    pub(super) fn put(&self, tx: &mut Transaction, offset: usize, value: T) -> StmResult<()> {
-        match self.place(offset) {
-            Place::Plain(slot) => slot.write(tx, value),
-            Place::Owned(slot) => slot.write(tx, Some(value)),
-            Place::Packed(_) => unreachable!("slots are variables"),
-        }
-    }
-
-    /// Slots for a new batch, which keep no item alive.
-    pub(super) fn emptied(&self) -> Self {
-        match self {
-            Self::Plain(_) => self.clone(),
-            _ => Self::Unmade,
-        }
-    }
-
-    /// Packs the first `filled` items and then `values`, of which there is at least one. Items
-    /// that have been popped may be left out. Also gives the slots for the next batch.
-    pub(super) fn pack(
-        &self,
-        tx: &mut Transaction,
-        filled: usize,
-        values: Vec<T>,
-    ) -> StmResult<(Packed<T>, Self)>
+    /// Makes the slots, unless another thread has begun to.
+    pub(super) fn make(&self, filler: &T)
     where
         T: Clone,
     {
-        match self {
-            Self::Unmade => {
-                let fresh = if mem::needs_drop::<T>() {
-                    Self::Owned(Arc::new(array::from_fn(|_| TVar::new(None))))
-                } else {
-                    Self::Plain(Arc::new(array::from_fn(|_| TVar::new(values[0].clone()))))
-                };
-                Ok((Packed::new(values), fresh))
-            }
-            Self::Plain(slots) => {
-                let mut packed = Vec::with_capacity(filled + values.len());
-                for slot in &slots[..filled] {
-                    packed.push(slot.read(tx)?);
-                }
-                packed.extend(values);
-                Ok((Packed::Plain(packed), self.clone()))
-            }
-            Self::Owned(slots) => {
-                let mut in_use = filled..filled;
-                while in_use.start > 0 && slots[in_use.start - 1].read_ref(tx)?.is_some() {
-                    in_use.start -= 1;
-                }
-                let kept = slots[in_use.clone()].iter().cloned();
-                let packed = kept.chain(values.into_iter().map(Some).map(TVar::new));
-                let next = if in_use.is_empty() {
-                    slots.clone()
-                } else {
-                    Arc::new(array::from_fn(|offset| match in_use.contains(&offset) {
-                        true => TVar::new(None),
-                        false => slots[offset].clone(),
-                    }))
-                };
-                Ok((Packed::Owned(packed.collect()), Self::Owned(next)))
+        if !self.is_claimed.load(Relaxed) {
+            let slots = Box::new(array::from_fn(|_| TVar::new(filler.clone())));
+            if !self.is_claimed.swap(true, Relaxed) {
+                self.slots.get_or_init(|| slots);
             }
         }
+    }
+
+    /// Packs the items with these `numbers`, and then `values`.
+    pub(super) fn pack(
+        &self,
+        tx: &mut Transaction,
+        numbers: Range<u64>,
+        values: Vec<T>,
+    ) -> StmResult<Packed<T>>
+    where
+        T: Clone,
+    {
+        let mut packed = Vec::with_capacity((numbers.end - numbers.start) as usize + values.len());
+        for slot in numbers.filter_map(|number| self.get(number)) {
+            packed.push(slot.read(tx)?);
+        }
+        packed.extend(values);
+        Ok(Packed::Plain(packed))
     }
 }
 
-impl<T> Clone for Slots<T> {
-    fn clone(&self) -> Self {
-        match self {
-            Self::Unmade => Self::Unmade,
-            Self::Plain(slots) => Self::Plain(slots.clone()),
-            Self::Owned(slots) => Self::Owned(slots.clone()),
+/// Packs those of the items with these `numbers` that are not yet popped, and then `values`. Also
+/// gives the slots for the next batch, which takes over those that are free.
+pub(super) fn pack_owned<T: Send + Sync + 'static>(
+    tx: &mut Transaction,
+    slots: Option<&OwnedSlots<T>>,
+    numbers: Range<u64>,
+    values: Vec<T>,
+) -> StmResult<(Packed<T>, OwnedSlots<T>)> {
+    let mut packed = Vec::new();
+    let mut free = [None; SLOTS];
+    if let Some(slots) = slots {
+        free = slots.each_ref().map(Some);
+        for at in numbers.rev().map(offset) {
+            if slots[at].read_ref(tx)?.is_none() {
+                break;
+            }
+            packed.extend(free[at].take().cloned());
         }
+        packed.reverse();
     }
+    let next = match slots {
+        Some(slots) if packed.is_empty() => slots.clone(),
+        _ => Arc::new(free.map(|slot| slot.map_or_else(|| TVar::new(None), TVar::clone))),
+    };
+    packed.extend(values.into_iter().map(Some).map(TVar::new));
+    Ok((Packed::Owned(packed), next))
 }
 
 impl<T: Send + Sync + 'static> Packed<T> {
@@ -158,14 +149,15 @@ impl<'a, T: Send + Sync + 'static> Place<'a, T> {
     }
 
     /// A clone of it. For a value stored in place, that is cheaper than a borrow.
-    #[inline]
+    #[inline(always)]
     pub(super) fn cloned(&self, tx: &mut (impl Reader + 'a)) -> StmResult<T>
     where
         T: Clone,
     {
         match *self {
+            Self::Packed(value) => Ok(value.clone()),
             Self::Plain(slot) => slot.read(tx),
-            _ => self.get(tx).cloned(),
+            Self::Owned(_) => self.get(tx).cloned(),
         }
     }
 
@@ -180,7 +172,6 @@ impl<'a, T: Send + Sync + 'static> Place<'a, T> {
 
     /// Shows `f` the committed item, if it is still here.
     pub(super) fn with_committed(&self, f: impl FnOnce(&T)) {
-        use crate::internal::with_committed;
         match *self {
             Self::Packed(value) => f(value),
             Self::Plain(slot) => with_committed(slot, f),
