@@ -1,11 +1,12 @@
 //! The hardware path and the dispatcher.
 //!
-//! The ignored tests need the RTM emulator, and the process to themselves: they change the policy
-//! and compare process-wide statistics.
+//! The ignored tests need RTM, emulated or real, and the process to themselves: they change the
+//! policy and compare process-wide statistics. `tests/hardware/main.rs` has the rules that they follow.
 
 use std::pin::pin;
 use std::process::Command;
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 use std::{env, thread};
 
 use hytm::{
@@ -13,6 +14,7 @@ use hytm::{
     optionally, retry, set_policy, stats, try_atomically,
 };
 use hytm_stm::dispatch::Step;
+use hytm_testkit::{is_emulated, scaled};
 
 use crate::asynchronous::{Alarm, poll};
 use crate::freeze::{STEPS, while_frozen};
@@ -61,50 +63,52 @@ fn the_environment_is_obeyed_and_a_typo_reported() {
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_every_path_and_cause_occurs() {
-    let vars: Vec<_> = (0..3000).map(|_| TVar::new(0)).collect();
+    // A real processor can track the reads of a few thousand lines.
+    let vars: Vec<_> = (0..scaled(50_000, 3000)).map(|_| TVar::new(0)).collect();
     let bump = |tx: &mut hytm::Transaction| {
         vars[..2]
             .iter()
             .try_for_each(|var| var.modify(tx, |n| n + 1))
     };
-    let seen = measure(Policy::hardware_first(3), || {
+    let round = || {
         amid(
             1,
             |_| hytm_stm::atomically(bump),
-            || (0..60).for_each(|_| atomically(bump)),
+            || (0..scaled(10_000, 60)).for_each(|_| atomically(bump)),
         );
         for _ in 0..10 {
             atomically(|tx| vars.iter().try_for_each(|var| var.read(tx).map(drop)));
             atomically(|_| Ok(thread::yield_now()));
-            assert!(
-                poll(
-                    pin!(atomically_async(|tx| guard(vars[2].read(tx)? > 0))),
-                    &Arc::default()
-                )
-                .is_pending()
-            );
+            let blocked = pin!(atomically_async(|tx| guard(vars[2].read(tx)? > 0)));
+            assert!(poll(blocked, &Arc::default()).is_pending());
         }
         while_frozen(Step::Validated, bump, || atomically(bump));
+    };
+    // One core runs one thread at a time, and its transactions never conflict.
+    let can_conflict = is_emulated() || thread::available_parallelism().unwrap().get() > 1;
+    let is_complete = |seen: &Stats| {
+        let aborts = seen.hardware_aborts;
+        let counts = [aborts.capacity, aborts.owned, aborts.explicit, aborts.other];
+        !counts.contains(&0)
+            && (aborts.conflict > 0 || !can_conflict)
+            && seen.hardware_commits > 0
+            && seen.software_commits > 0
+    };
+    // Whether two threads overlap, and which cause strikes first, is up to the processor.
+    let seen = measure(Policy::hardware_first(3), || {
+        let before = stats();
+        for _ in (0..200).take_while(|_| !is_complete(&stats().since(&before))) {
+            round();
+        }
     });
-    let aborts = seen.hardware_aborts;
-    let counts = [
-        aborts.conflict,
-        aborts.capacity,
-        aborts.owned,
-        aborts.explicit,
-        aborts.other,
-    ];
-    assert!(
-        !counts.contains(&0) && seen.hardware_commits > 0 && seen.software_commits > 0,
-        "{seen}"
-    );
+    assert!(is_complete(&seen), "{seen}");
     assert_eq!(vars[0].read_atomic(), vars[1].read_atomic());
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_hardware_meets_a_commit_frozen_at_each_step() {
     for step in STEPS {
         let (vars, apart) = ([0, 0, 0].map(TVar::new), TVar::new(0));
@@ -146,7 +150,7 @@ fn emulated_hardware_meets_a_commit_frozen_at_each_step() {
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_heap_values_branches_hooks_and_wakes_commit_in_hardware() {
     let (census, alarm, hooked) = (Census::default(), Arc::new(Alarm::default()), TVar::new(0));
     let var = TVar::new(census.make(0));
@@ -174,7 +178,7 @@ fn emulated_heap_values_branches_hooks_and_wakes_commit_in_hardware() {
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_aborts_and_panics_write_nothing() {
     let var = TVar::new(0);
     let seen = insisting(|| {
@@ -194,35 +198,40 @@ fn emulated_aborts_and_panics_write_nothing() {
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_hardware_yields_to_a_transaction_with_priority() {
-    let (vars, mut attempts) = ([(); 2000].map(|()| TVar::new(0)), 0);
-    let seen = insisting(|| {
-        let hammer = |_| atomically(|tx| vars[0].modify(tx, |n| n + 1));
-        amid(1, hammer, || {
-            hytm_stm::atomically(|tx| {
-                attempts += 1;
-                assert!(attempts <= 32, "starved");
-                vars.iter().try_for_each(|var| var.modify(tx, |n| n + 1))?;
-                // Stays open until the hammer has committed again, or been turned away.
-                let before = stats();
-                while stats().since(&before).hardware_commits < 2
-                    && stats().since(&before).hardware_aborts.owned == 0
-                {
-                    thread::yield_now();
-                }
-                Ok(())
+    let vars = [(); 2000].map(|()| TVar::new(0));
+    let round = || {
+        insisting(|| {
+            let mut attempts = 0;
+            let hammer = |_| atomically(|tx| vars[0].modify(tx, |n| n + 1));
+            amid(1, hammer, || {
+                hytm_stm::atomically(|tx| {
+                    attempts += 1;
+                    assert!(attempts <= 32, "starved");
+                    // Counted from before the first mark: a hammer that has been turned away sleeps.
+                    let before = stats();
+                    vars.iter().try_for_each(|var| var.modify(tx, |n| n + 1))?;
+                    // Stays open until the hammer has been turned away, or has got in, by any way.
+                    let (at_end, start) = (vars[0].read_atomic(), Instant::now());
+                    while vars[0].read_atomic() == at_end
+                        && stats().since(&before).hardware_aborts.owned == 0
+                        && start.elapsed() < Duration::from_secs(2)
+                    {
+                        thread::yield_now();
+                    }
+                    Ok(())
+                });
             });
-        });
-    });
-    assert!(
-        seen.priority_runs > 0 && seen.hardware_aborts.owned > 0,
-        "{seen}"
-    );
+        })
+    };
+    // The hammer may be descheduled, and then nothing needs priority.
+    let was_turned_away = |seen: Stats| seen.priority_runs > 0 && seen.hardware_aborts.owned > 0;
+    assert!((0..10).any(|_| was_turned_away(round())), "{}", stats());
 }
 
 #[test]
-#[ignore = "needs the emulator"]
+#[ignore = "needs RTM"]
 fn emulated_each_call_site_learns_for_itself() {
     let var = TVar::new(0);
     let seen = measure(Policy::adaptive(), || {
@@ -231,8 +240,9 @@ fn emulated_each_call_site_learns_for_itself() {
             set(&var, 1);
         }
     });
+    // Not learning would give 400. A real processor adds some of its own after a system call.
     assert!(
-        seen.hardware_aborts.other < 20 && seen.hardware_commits > 100,
+        seen.hardware_aborts.other < scaled(200, 20) && seen.hardware_commits > 100,
         "{seen}"
     );
     let seen = measure(Policy::software_only(), || {
