@@ -6,6 +6,7 @@ mod closing;
 mod conflicts;
 mod crowds;
 mod footprints;
+mod guesses;
 mod heap;
 mod map_footprints;
 mod map_values;
