@@ -10,8 +10,7 @@ use crate::ways::{counted, in_section, refuse_whole, under};
 /// After each `drop_pages`, the way that `commits` counts is back within a thousand transactions.
 #[track_caller]
 fn revives(drop_pages: impl Fn(), closure: impl Fn(), commits: fn(&hytm::Stats) -> u64) {
-    // No more tries than the default has. A site's first 256 transactions are not timed, so the
-    // default cannot rightly have left hardware, unless it has been dead for longer than that.
+    // A site's first 256 transactions are not timed, so the default has no good reason to leave.
     for policy in [Policy::adaptive(), Policy::hardware_first(1)] {
         under(policy, || {
             let vars = [0, 0].map(TVar::new);
@@ -82,16 +81,19 @@ fn at_a_site_whose_system_calls_have_made_it_patient() {
         let var = TVar::new(0);
         let is_whole = |calls_system: bool| {
             atomically(|tx| {
-                match (calls_system, in_section()) {
-                    (true, _) => thread::yield_now(),
-                    (_, true) => pages::run_remote_code(),
-                    _ => {}
+                // Slow outside a section, so that no timing sends the site to software.
+                if calls_system || !in_section() {
+                    thread::yield_now();
+                } else {
+                    pages::run_remote_code();
                 }
                 var.modify(tx, |n| n + 1).map(|()| in_section())
             })
         };
-        (0..40).for_each(|_| _ = is_whole(true));
-        assert!((0..1000).any(|_| is_whole(false)));
+        for _ in 0..4 {
+            (0..150).for_each(|_| _ = is_whole(true));
+            assert_eq!((0..2000).filter(|_| is_whole(false)).take(20).count(), 20);
+        }
         pages::drop_code();
         let (is_back, seen) = counted(|| (0..1000).any(|_| is_whole(false)));
         assert!(is_back, "{seen}");
