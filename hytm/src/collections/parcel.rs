@@ -19,8 +19,8 @@ const UNCLAIMED: u64 = 0;
 /// use hytm::atomically;
 /// use hytm::collections::{Parcel, TQueue};
 ///
-/// let jobs: TQueue<Parcel<Box<dyn FnOnce() -> u32 + Send>>> = TQueue::unbounded();
-/// let parcel = Parcel::new(Box::new(|| 42) as _);
+/// let job: Box<dyn FnOnce() -> u32 + Send> = Box::new(|| 42);
+/// let (jobs, parcel) = (TQueue::unbounded(), Parcel::new(job));
 /// atomically(|tx| jobs.push(tx, parcel.clone()));
 ///
 /// let job = atomically(|tx| jobs.pop(tx)?.claim(tx)).into_inner();
