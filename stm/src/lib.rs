@@ -39,6 +39,7 @@ pub mod dispatch {
         try_atomically,
     };
     pub use crate::api::with_committed;
+    pub use crate::cell::value::{copy_if_copy, is_copy};
     pub use crate::commit::{Counters, Event, Step};
     pub use crate::run::dispatch::{Cancel, Dispatch, Software};
     pub use crate::run::{after_attempt, in_transaction};

@@ -21,7 +21,7 @@ fn run_to_commit<R>(
     mut f: impl FnMut(&mut Transaction<'_>) -> StmResult<R>,
 ) -> Result<R, Suspended> {
     let body = |attempt: &mut Attempt| Ok(f(Transaction::of(attempt))?);
-    run::<R, Infallible>(&mut dispatch, call, body).map(|Ok(result)| result)
+    run::<_, R, Infallible>(&mut dispatch, call, body).map(|Ok(result)| result)
 }
 
 #[inline(always)]
@@ -79,7 +79,7 @@ pub fn read_only<R>(
         ..Call::ORDINARY
     };
     let body = |attempt: &mut Attempt| Ok(f(&mut ReadTransaction::of(attempt))?);
-    let Ok(result) = never_suspended(run::<R, Infallible>(&mut dispatch, CALL, body));
+    let Ok(result) = never_suspended(run::<_, R, Infallible>(&mut dispatch, CALL, body));
     result
 }
 

@@ -9,14 +9,14 @@ use crate::attempt::result::StmResult;
 use crate::cell::orec::Snapshot;
 
 pub(crate) mod sealed {
-    use super::{Attempt, StmResult, TVar};
+    use super::{Attempt, TVar};
 
     /// Stops generic code outside the crate from calling the methods below.
     pub struct Inside(pub(crate) ());
 
     pub trait Sealed {
-        /// The word that `var` holds in this attempt.
-        fn word<T>(&mut self, var: &TVar<T>, inside: Inside) -> StmResult<u64>;
+        /// The word that `var` holds in this attempt, unless that is doomed.
+        fn word<T>(&mut self, var: &TVar<T>, inside: Inside) -> Option<u64>;
         fn attempt(&mut self, inside: Inside) -> &mut Attempt;
     }
 }
@@ -45,7 +45,7 @@ impl<R: Reader> Reader for &mut R {}
 
 impl<R: Reader> Sealed for &mut R {
     #[inline(always)]
-    fn word<T>(&mut self, var: &TVar<T>, inside: Inside) -> StmResult<u64> {
+    fn word<T>(&mut self, var: &TVar<T>, inside: Inside) -> Option<u64> {
         R::word(self, var, inside)
     }
 
@@ -87,10 +87,10 @@ impl Reader for ReadTransaction<'_> {}
 
 impl Sealed for ReadTransaction<'_> {
     #[inline(always)]
-    fn word<T>(&mut self, var: &TVar<T>, _: Inside) -> StmResult<u64> {
+    fn word<T>(&mut self, var: &TVar<T>, _: Inside) -> Option<u64> {
         let cell = var.cell();
         match cell.read(self.gate) {
-            Some((_, word)) => Ok(word),
+            Some((_, word)) => Some(word),
             None => self.attempt.read_out_of_line(cell),
         }
     }

@@ -165,7 +165,7 @@ impl Reader for Transaction<'_> {}
 
 impl Sealed for Transaction<'_> {
     #[inline(always)]
-    fn word<T>(&mut self, var: &TVar<T>, _: Inside) -> StmResult<u64> {
+    fn word<T>(&mut self, var: &TVar<T>, _: Inside) -> Option<u64> {
         self.attempt.read(var.cell())
     }
 

@@ -7,7 +7,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use super::reader::Reader;
 use super::reader::sealed::Inside;
 use super::transaction::Transaction;
-use crate::attempt::result::StmResult;
+use crate::attempt::result::{StmError, StmResult};
 use crate::cell::CellRef;
 use crate::cell::value::{self, Boxing};
 use crate::run::{self, Local};
@@ -77,11 +77,11 @@ impl<T: Send + Sync + 'static> TVar<T> {
         if !value::is_in_place::<T>() {
             tx.attempt(Inside(())).protect_boxes();
         }
-        tx.word(self, Inside(()))
+        tx.word(self, Inside(())).ok_or(StmError::Failure)
     }
 
     /// A clone of the value.
-    #[inline]
+    #[inline(always)]
     pub fn read(&self, tx: &mut impl Reader) -> StmResult<T>
     where
         T: Clone,
@@ -112,7 +112,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     /// });
     /// assert_eq!(sum, 3);
     /// ```
-    #[inline]
+    #[inline(always)]
     pub fn read_ref<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<&'a T> {
         let word = self.word(tx)?;
         let address: *const T = if value::is_in_place::<T>() {
@@ -131,23 +131,23 @@ impl<T: Send + Sync + 'static> TVar<T> {
     pub fn write(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<()> {
         let attempt = &mut tx.attempt;
         match attempt.open_for_write(self.cell, false) {
-            Ok(opened) => {
+            Some(opened) => {
                 let new = value::into_word(value, Some(attempt.spares()));
                 // SAFETY: the cell has just been opened, and the word is of its type.
                 unsafe { attempt.write(opened, new, Boxing::of::<T>()) };
                 Ok(())
             }
-            Err(error) => {
+            None => {
                 if std::mem::needs_drop::<T>() {
                     attempt.reject(value);
                 }
-                Err(error)
+                Err(StmError::Failure)
             }
         }
     }
 
     /// Sets the value to `f` of a clone of it.
-    #[inline]
+    #[inline(always)]
     pub fn modify<F>(&self, tx: &mut Transaction<'_>, f: F) -> StmResult<()>
     where
         T: Clone,
@@ -157,7 +157,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// Sets the value, and returns a clone of the previous one.
-    #[inline]
+    #[inline(always)]
     pub fn replace(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<T>
     where
         T: Clone,
@@ -184,7 +184,9 @@ impl<T: Send + Sync + 'static> TVar<T> {
         if !value::is_in_place::<T>() {
             attempt.protect_boxes();
         }
-        let opened = attempt.open_for_write(self.cell, true)?;
+        let opened = attempt
+            .open_for_write(self.cell, true)
+            .ok_or(StmError::Failure)?;
         // SAFETY: as in `read`.
         let (value, result) = f(unsafe { value::borrow::<T>(&opened.word) }.clone());
         let new = value::into_word(value, Some(attempt.spares()));
@@ -208,7 +210,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     ///
     /// Called inside a transaction, it is no part of that transaction: it takes effect at once, and
     /// on every attempt. To the transaction it is another thread's write, so one that also uses
-    /// this variable beforehand conflicts with it each time.
+    /// this variable beforehand conflicts with it each time. Sleepers are woken when the attempt ends.
     ///
     /// ```
     /// use hytm::{TVar, abort, try_atomically};

@@ -4,7 +4,7 @@
 //! and otherwise every `new` one. None is freed earlier, since a borrowing read may point into it.
 
 use crate::cell::value::Boxing;
-use crate::memory::{Collect, Collection, Garbage, Memory};
+use crate::memory::{Garbage, Kind, Memory};
 
 struct Record {
     old: u64,
@@ -58,24 +58,23 @@ impl Boxes {
             + self.rejected.capacity() * size_of::<Garbage>()
     }
 
+    /// Removes the records, and gives the boxes that they replaced.
+    ///
     /// # Safety
     ///
-    /// The attempt has committed.
+    /// The attempt has committed, and logs nothing more until the iterator has been used up.
     #[inline(always)]
-    pub(super) unsafe fn retire<'a>(
+    pub(super) unsafe fn replaced(
         &mut self,
-        memory: &'a Memory,
-        collect: Collect,
-    ) -> Collection<'a> {
-        let replaced = self.records.iter().map(|record| {
-            // SAFETY: the commit has unlinked the box, and its record is cleared below.
-            (
-                unsafe { record.boxing.garbage(record.old) },
-                record.boxing.kind,
-            )
-        });
-        let collection = memory.retire(replaced, collect);
+    ) -> impl ExactSizeIterator<Item = (Garbage, Kind)> + use<> {
+        let (records, len) = (self.records.as_ptr(), self.records.len());
         self.records.clear();
-        collection
+        (0..len).map(move |index| {
+            // SAFETY: the records are still in place, and the commit has unlinked each box.
+            unsafe {
+                let Record { old, boxing, .. } = records.add(index).read();
+                (boxing.garbage(old), boxing.kind)
+            }
+        })
     }
 }

@@ -1,6 +1,6 @@
 //! A part of an attempt whose writes and hooks can be taken back. What it read still counts.
 
-use super::result::StmResult;
+use super::result::{StmError, StmResult};
 use super::{Attempt, Doom, writes};
 
 pub(crate) struct Branch {
@@ -12,7 +12,7 @@ pub(crate) struct Branch {
 
 impl Attempt {
     pub(crate) fn begin_branch(&mut self) -> Branch {
-        self.untidy = true;
+        self.flags.untidy = true;
         Branch {
             writes: self.room.writes.begin_branch(),
             boxes: self.room.boxes.len(),
@@ -28,7 +28,7 @@ impl Attempt {
     /// Fails if the branch wrote in place, which only cancelling the section can take back.
     pub(crate) fn undo_branch(&mut self, branch: Branch) -> StmResult<()> {
         if self.writes_in_place != branch.writes_in_place {
-            return self.fail(Doom::NeedsUndo);
+            return self.fail(Doom::NeedsUndo).ok_or(StmError::Failure);
         }
         self.room.writes.undo_branch(&branch.writes);
         while let Some((cell, was_read)) = self.room.writes.pop_since(&branch.writes) {
@@ -42,7 +42,7 @@ impl Attempt {
     }
 
     pub(crate) fn add_hook(&mut self, hook: Box<dyn FnOnce()>) {
-        self.untidy = true;
+        self.flags.untidy = true;
         self.hooks.push(hook);
     }
 }

@@ -2,38 +2,57 @@
 
 use super::{Attempt, Doom, Hooks, Mode, Route};
 use crate::cell::CellRef;
-use crate::cell::orec::Snapshot;
 use crate::commit::{Age, Logs};
-use crate::memory::{Collect, Collection, Garbage, Memory};
+use crate::memory::{Garbage, Kind, Memory};
 
 impl Attempt {
     #[inline(always)]
     pub(crate) fn doom(&self) -> Option<Doom> {
-        self.doom
+        self.flags.doom
     }
 
+    #[inline]
     pub(crate) fn mode(&self) -> Mode {
-        self.mode
+        self.flags.mode
     }
 
     pub(crate) fn large_commit(&self) -> u64 {
         self.large_commit.get()
     }
 
-    pub(crate) fn snapshot(&self) -> Snapshot {
-        self.snapshot
+    /// False in a section, which logs nothing.
+    #[inline(always)]
+    pub(crate) fn may_have_writes(&self) -> bool {
+        self.flags.route == Route::Buffered
+    }
+
+    #[inline(always)]
+    pub(crate) fn write_count(&self) -> usize {
+        self.room.writes.entries().len()
     }
 
     #[inline(always)]
     pub(crate) fn has_writes(&self) -> bool {
-        self.route == Route::Buffered && !self.room.writes.entries().is_empty()
+        self.write_count() > 0
+    }
+
+    /// The logs, if they are small, have no priority and hold exactly so many writes.
+    #[inline(always)]
+    pub(crate) fn ordinary_logs<const WRITES: usize>(&self) -> Option<Logs<'_>> {
+        let logs = Logs {
+            snapshot: self.gate,
+            age: Age::NONE,
+            reads: self.room.reads.entries(),
+            writes: <&[_; WRITES]>::try_from(self.room.writes.entries()).ok()?,
+        };
+        (self.flags.mode == Mode::Logged && !logs.is_large()).then_some(logs)
     }
 
     #[inline(always)]
     pub(crate) fn logs(&self) -> Logs<'_> {
         Logs {
-            snapshot: self.snapshot,
-            age: match self.mode {
+            snapshot: self.snapshot(),
+            age: match self.flags.mode {
                 Mode::Prioritized => self.committer.age(),
                 _ => Age::NONE,
             },
@@ -58,12 +77,17 @@ impl Attempt {
 
     #[inline(always)]
     pub(crate) fn is_untidy(&self) -> bool {
-        self.untidy
+        self.flags.untidy
     }
 
     #[inline(always)]
     pub(crate) fn has_boxes(&self) -> bool {
-        self.has_boxes
+        self.flags.box_kinds != 0
+    }
+
+    #[inline(always)]
+    pub(crate) fn has_only_plain_boxes(&self) -> bool {
+        self.flags.box_kinds == 1 << Kind::Plain as u8
     }
 
     /// Hands over all that the attempt owns and has not committed, without running any user code.
@@ -72,7 +96,7 @@ impl Attempt {
         let memory = &self.committer.memory;
         if !committed {
             self.room.boxes.reject_from(0);
-            self.has_boxes = false;
+            self.flags.box_kinds = 0;
         }
         self.room.boxes.tidy(memory);
         self.room.writes.tidy();
@@ -80,15 +104,17 @@ impl Attempt {
         self.hooks.tidy(committed, memory)
     }
 
-    /// Hands over the boxes that the attempt replaced. It is still pinned, as `flush` requires.
+    /// The boxes that the attempt replaced. They have to be retired before it unpins.
     ///
     /// # Safety
     ///
-    /// It has committed.
+    /// It has committed, and is not used again until the iterator has been used up.
     #[inline(always)]
-    pub(crate) unsafe fn retire_replaced(&mut self, collect: Collect) -> Collection<'static> {
+    pub(crate) unsafe fn replaced(
+        &mut self,
+    ) -> impl ExactSizeIterator<Item = (Garbage, Kind)> + use<> {
         // SAFETY: the caller's promise.
-        unsafe { self.room.boxes.retire(&self.committer.memory, collect) }
+        unsafe { self.room.boxes.replaced() }
     }
 
     /// Frees the logs once no late helper can be reading them.

@@ -15,10 +15,9 @@ mod writes;
 use std::cell::Cell;
 
 pub(crate) use hooks::Hooks;
-use result::{StmError, StmResult};
 use room::Room;
 
-use crate::cell::orec::{self, Author, Snapshot};
+use crate::cell::orec::{self, Snapshot};
 use crate::cell::value::Boxing;
 use crate::cell::{CellRef, clock};
 use crate::commit::Committer;
@@ -55,10 +54,9 @@ pub(crate) enum Doom {
     NeedsUndo,
 }
 
-/// Public only because the sealed part of `Reader` mentions it.
-#[repr(C)]
-pub struct Attempt {
-    // These seven are set together, and so are kept together.
+/// What each attempt starts afresh. It is one word, so that this takes one store.
+#[repr(C, align(8))]
+struct Flags {
     route: Route,
     mode: Mode,
     doom: Option<Doom>,
@@ -68,10 +66,36 @@ pub struct Attempt {
     untidy: bool,
     /// It is a task's, and gives up rather than spend long on another's commit.
     avoids_large_commits: bool,
-    has_boxes: bool,
-    /// The bound that the inlined paths use: the snapshot's in `Logged` mode, and otherwise zero.
-    gate_bound: u64,
-    snapshot: Snapshot,
+    /// A bit for each `Kind` of box that it has written.
+    box_kinds: u8,
+    has_scratch: bool,
+}
+
+impl Flags {
+    #[inline(always)]
+    fn new(route: Route, mode: Mode, avoids_large_commits: bool) -> Self {
+        Self {
+            route,
+            mode,
+            doom: None,
+            // A section is aborted by any change to what it has read.
+            is_protected: route == Route::Isolated,
+            untidy: mode == Mode::Prioritized,
+            avoids_large_commits,
+            box_kinds: 0,
+            has_scratch: false,
+        }
+    }
+}
+
+/// Public only because the sealed part of `Reader` mentions it.
+pub struct Attempt {
+    flags: Flags,
+    /// What the inlined paths may read: the snapshot in `Logged` mode, and otherwise nothing. Its
+    /// author is the thread's first, and never changes.
+    gate: Snapshot,
+    /// The snapshot's bound in the other modes.
+    ungated_bound: u64,
     room: Room,
     committer: &'static Committer,
     /// Rises with each write in place.
@@ -86,7 +110,7 @@ pub struct Attempt {
 }
 
 // SAFETY: it is sent only at thread exit, to be freed. None of its pointers is followed then, and
-// it has no hooks or boxes between attempts.
+// it has no hooks, since it is between attempts.
 unsafe impl Send for Attempt {}
 
 /// A cell that is open for writing.
@@ -103,15 +127,9 @@ impl Attempt {
     /// `committer` is the calling thread's, and is used only during its attempts.
     pub(crate) fn new(committer: &'static Committer) -> Self {
         Self {
-            route: Route::Direct,
-            mode: Mode::Logged,
-            doom: None,
-            is_protected: false,
-            untidy: false,
-            avoids_large_commits: false,
-            has_boxes: false,
-            gate_bound: 0,
-            snapshot: Snapshot::closed(committer.shared().author),
+            flags: Flags::new(Route::Direct, Mode::Logged, false),
+            gate: Snapshot::closed(committer.shared().author),
+            ungated_bound: 0,
             room: Room::new(),
             committer,
             writes_in_place: 0,
@@ -124,49 +142,48 @@ impl Attempt {
 
     /// The thread is pinned from now until the attempt has ended.
     #[inline(always)]
-    pub(crate) fn begin(&mut self, mode: Mode, author: Author, avoids_large_commits: bool) {
+    pub(crate) fn begin(&mut self, mode: Mode, avoids_large_commits: bool) {
+        let snapshot = Snapshot::at(clock().now(), self.gate.author);
         self.reset(Route::Direct, mode, avoids_large_commits);
         self.room.writes.clear();
-        self.set_snapshot(Snapshot::at(clock().now(), author));
+        self.set_snapshot(snapshot);
     }
 
     #[inline(always)]
     fn reset(&mut self, route: Route, mode: Mode, avoids_large_commits: bool) {
-        self.route = route;
-        self.mode = mode;
-        self.doom = None;
-        // A section is aborted by any change to what it has read.
-        self.is_protected = route == Route::Isolated;
-        self.untidy = mode == Mode::Prioritized;
-        self.avoids_large_commits = avoids_large_commits;
-        self.has_boxes = false;
+        let flags = Flags::new(route, mode, avoids_large_commits);
+        // SAFETY: `Flags` is eight initialized bytes. Assigning it would take four stores.
+        unsafe {
+            (&raw mut self.flags)
+                .cast::<u64>()
+                .write(std::mem::transmute::<Flags, u64>(flags))
+        };
         self.room.reads.clear();
-        self.room.scratch.clear();
     }
 
     #[inline(always)]
     fn set_snapshot(&mut self, snapshot: Snapshot) {
-        self.snapshot = snapshot;
-        self.gate_bound = match self.mode {
-            Mode::Logged => snapshot.bound,
-            _ => 0,
-        };
+        match self.flags.mode {
+            Mode::Logged => self.gate.bound = snapshot.bound,
+            _ => (self.gate.bound, self.ungated_bound) = (0, snapshot.bound),
+        }
     }
 
     #[inline(always)]
-    fn gate(&self) -> Snapshot {
-        Snapshot {
-            bound: self.gate_bound,
-            ..self.snapshot
-        }
+    pub(crate) fn snapshot(&self) -> Snapshot {
+        let bound = match self.flags.mode {
+            Mode::Logged => self.gate.bound,
+            _ => self.ungated_bound,
+        };
+        Snapshot { bound, ..self.gate }
     }
 
     /// What may be read with no call to `read`.
     #[inline(always)]
     pub(crate) fn unlogged_gate(&self) -> Snapshot {
-        match self.mode {
-            Mode::Unlogged => self.snapshot,
-            _ => Snapshot::closed(self.snapshot.author),
+        match self.flags.mode {
+            Mode::Unlogged => self.snapshot(),
+            _ => Snapshot::closed(self.gate.author),
         }
     }
 
@@ -178,50 +195,61 @@ impl Attempt {
     /// It has to come before any access whose box is then looked into.
     #[inline(always)]
     pub(crate) fn protect_boxes(&mut self) {
-        if !self.is_protected {
-            self.is_protected = true;
+        if !self.flags.is_protected {
+            self.flags.is_protected = true;
             self.committer.memory.protect();
         }
     }
 
+    /// An access that gives `None` has doomed the attempt.
     #[inline(always)]
-    pub(crate) fn read(&mut self, cell: CellRef) -> StmResult<u64> {
-        if self.route != Route::Direct {
-            if self.route == Route::Isolated {
+    pub(crate) fn read(&mut self, cell: CellRef) -> Option<u64> {
+        if self.flags.route != Route::Direct {
+            sync::rarely();
+            if self.flags.route == Route::Isolated {
                 return self.read_in_place(cell);
             }
             if self.room.writes.may_hold(cell) {
-                return self.read_slowly(cell);
+                return self.read_out_of_line(cell);
             }
         }
-        match cell.read(self.gate()) {
-            Some((_, word)) if self.room.reads.try_push(cell) => Ok(word),
-            _ => self.read_slowly(cell),
+        match cell.read(self.gate) {
+            Some((_, word)) if self.room.reads.try_push(cell) => Some(word),
+            _ => self.read_out_of_line(cell),
         }
     }
 
-    /// For callers whose own fast path has failed.
-    #[cold]
-    #[inline(never)]
-    pub(crate) fn read_out_of_line(&mut self, cell: CellRef) -> StmResult<u64> {
-        self.read(cell)
+    /// A read whose inlined path has failed. Asking the flag keeps its result off that path.
+    #[inline(always)]
+    pub(crate) fn read_out_of_line(&mut self, cell: CellRef) -> Option<u64> {
+        #[cold]
+        #[inline(never)]
+        fn read_or_doom(attempt: &mut Attempt, cell: CellRef) -> u64 {
+            // A logged rerun of `read_only` comes here for every cell.
+            let quick = attempt.flags.route == Route::Direct;
+            match quick.then(|| cell.read(attempt.gate)).flatten() {
+                Some((_, word)) if attempt.room.reads.try_push(cell) => word,
+                _ => attempt.read_slowly(cell).unwrap_or(0),
+            }
+        }
+        let word = read_or_doom(self, cell);
+        self.flags.doom.is_none().then_some(word)
     }
 
-    #[cold]
-    fn read_slowly(&mut self, cell: CellRef) -> StmResult<u64> {
+    fn read_slowly(&mut self, cell: CellRef) -> Option<u64> {
         if let Some(position) = self.room.writes.position(cell) {
-            return Ok(self.room.writes.word(position));
+            return Some(self.room.writes.word(position));
         }
         let (_, word) = self.open(cell)?;
-        if self.mode != Mode::Unlogged {
+        if self.flags.mode != Mode::Unlogged {
             self.log_read(cell);
         }
-        Ok(word)
+        Some(word)
     }
 
     fn log_read(&mut self, cell: CellRef) {
         while !self.room.reads.try_push(cell) {
-            self.untidy = true;
+            self.flags.untidy = true;
             self.room.reads.grow(&self.committer.memory);
         }
     }
@@ -229,19 +257,23 @@ impl Attempt {
     /// An address that holds `word` until the attempt ends.
     #[inline(always)]
     pub(crate) fn keep(&mut self, word: u64) -> *const u64 {
+        if !self.flags.has_scratch {
+            self.flags.has_scratch = true;
+            self.room.scratch.clear();
+        }
         loop {
             if let Some(address) = self.room.scratch.try_keep(word) {
                 return address;
             }
-            self.untidy = true;
+            self.flags.untidy = true;
             self.room.scratch.grow();
         }
     }
 
     /// The first half of a write. Without the second, the cell is written with what it holds.
     #[inline(always)]
-    pub(crate) fn open_for_write(&mut self, cell: CellRef, is_read: bool) -> StmResult<Opened> {
-        if self.route == Route::Isolated {
+    pub(crate) fn open_for_write(&mut self, cell: CellRef, is_read: bool) -> Option<Opened> {
+        if self.flags.route == Route::Isolated {
             return self.open_in_place(cell).map(|word| Opened {
                 cell,
                 word,
@@ -249,13 +281,9 @@ impl Attempt {
             });
         }
         cell.pair.expect_write();
-        self.route = Route::Buffered;
-        let quick = match self.room.writes.may_hold(cell) {
-            true => None,
-            false => (cell.read(self.gate())).and_then(|found| {
-                Some((self.room.writes.try_push(cell, found, is_read)?, found.1))
-            }),
-        };
+        self.flags.route = Route::Buffered;
+        let gate = self.gate;
+        let quick = (self.room.writes).try_push_new(cell, is_read, || cell.read(gate));
         let (position, word) = match quick {
             Some(quick) => quick,
             None => {
@@ -263,7 +291,7 @@ impl Attempt {
                 (position, self.room.writes.word(position))
             }
         };
-        Ok(Opened {
+        Some(Opened {
             cell,
             word,
             position: Some(position),
@@ -271,17 +299,17 @@ impl Attempt {
     }
 
     #[cold]
-    fn open_for_write_slowly(&mut self, cell: CellRef, is_read: bool) -> StmResult<usize> {
+    fn open_for_write_slowly(&mut self, cell: CellRef, is_read: bool) -> Option<usize> {
         if let Some(position) = self.room.writes.position(cell) {
             self.room.writes.prepare_to_overwrite(position);
-            return Ok(position);
+            return Some(position);
         }
         let found = self.open(cell)?;
         loop {
             if let Some(position) = self.room.writes.try_push(cell, found, is_read) {
-                return Ok(position);
+                return Some(position);
             }
-            self.untidy = true;
+            self.flags.untidy = true;
             self.room.writes.grow(&self.committer.memory);
         }
     }
@@ -295,10 +323,10 @@ impl Attempt {
     #[inline(always)]
     pub(crate) unsafe fn write(&mut self, opened: Opened, new: u64, boxing: Option<Boxing>) {
         if let Some(boxing) = boxing {
-            self.has_boxes = true;
+            self.flags.box_kinds |= 1 << boxing.kind as u8;
             if !self.room.boxes.has_room() {
                 sync::rarely();
-                self.untidy = true;
+                self.flags.untidy = true;
             }
             // SAFETY: the caller's promise. The box replaced is an earlier write's, or else the
             // cell's, which is still there if the commit finds the cell's stamp unchanged.
@@ -314,23 +342,23 @@ impl Attempt {
     /// Has `value` dropped when the attempt is over, since its destructor may run a transaction.
     #[cold]
     pub(crate) fn reject<T: Send + 'static>(&mut self, value: T) {
-        self.untidy = true;
+        self.flags.untidy = true;
         (self.room.boxes).reject(crate::memory::Garbage::boxed(Box::new(value)));
     }
 
     /// The cell's committed stamp and value, consistent with everything read so far.
-    fn open(&mut self, cell: CellRef) -> StmResult<(u64, u64)> {
-        if self.mode == Mode::Prioritized {
+    fn open(&mut self, cell: CellRef) -> Option<(u64, u64)> {
+        if self.flags.mode == Mode::Prioritized {
             self.committer.mark(cell);
         }
         loop {
-            if let Some(found) = cell.read(self.snapshot) {
-                return Ok(found);
+            if let Some(found) = cell.read(self.snapshot()) {
+                return Some(found);
             }
             let found = cell.pair.orec();
             let progress = match orec::is_token(found) {
                 true => self.dislodge(cell, found),
-                false if self.snapshot.admits(found) => Ok(()),
+                false if self.snapshot().admits(found) => Ok(()),
                 false => self.extend_to(orec::time_of(found)),
             };
             if let Err(doom) = progress {
@@ -340,7 +368,7 @@ impl Attempt {
     }
 
     fn dislodge(&self, cell: CellRef, token: u64) -> Result<(), Doom> {
-        if !(self.avoids_large_commits && orec::is_large(token)) {
+        if !(self.flags.avoids_large_commits && orec::is_large(token)) {
             self.committer.dislodge(cell, token);
         } else if !sync::holds_soon(|| cell.pair.orec() != token) {
             self.large_commit.set(token);
@@ -349,28 +377,29 @@ impl Attempt {
         Ok(())
     }
 
-    #[cold]
-    fn fail<T>(&mut self, doom: Doom) -> StmResult<T> {
-        self.doom.get_or_insert(doom);
-        Err(StmError::Failure)
+    #[inline(always)]
+    fn fail<T>(&mut self, doom: Doom) -> Option<T> {
+        sync::rarely();
+        self.flags.doom.get_or_insert(doom);
+        None
     }
 
     /// Moves the snapshot up to `time` if all that was touched is unchanged.
     fn extend_to(&mut self, time: u64) -> Result<(), Doom> {
         let now = clock().advance_to(time);
-        if self.doom.is_some() || self.mode == Mode::Unlogged {
+        if self.flags.doom.is_some() || self.flags.mode == Mode::Unlogged {
             return Err(Doom::Conflict);
         }
         for cell in self.room.reads.cells().chain(self.room.writes.cells()) {
             loop {
                 match cell.pair.orec() {
-                    found if self.snapshot.still_holds(found) => break,
+                    found if self.snapshot().still_holds(found) => break,
                     found if orec::is_token(found) => self.dislodge(cell, found)?,
                     _ => return Err(Doom::Conflict),
                 }
             }
         }
-        self.set_snapshot(Snapshot::at(now, self.snapshot.author));
+        self.set_snapshot(Snapshot::at(now, self.gate.author));
         Ok(())
     }
 }

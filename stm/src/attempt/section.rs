@@ -6,7 +6,6 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::result::StmResult;
 use super::{Attempt, Doom, Mode, Route};
 use crate::cell::orec;
 use crate::cell::{CellRef, clock};
@@ -23,12 +22,12 @@ impl Attempt {
 
     #[inline(always)]
     pub(crate) fn is_in_section(&self) -> bool {
-        self.route == Route::Isolated
+        self.flags.route == Route::Isolated
     }
 
     #[inline(always)]
     pub(crate) fn leave_section(&mut self) {
-        self.route = Route::Direct;
+        self.flags.route = Route::Direct;
     }
 
     #[inline(always)]
@@ -37,17 +36,17 @@ impl Attempt {
     }
 
     #[inline(always)]
-    pub(super) fn read_in_place(&mut self, cell: CellRef) -> StmResult<u64> {
+    pub(super) fn read_in_place(&mut self, cell: CellRef) -> Option<u64> {
         let (found, word) = cell.pair.load();
         // Half of a software commit may be written back, so an owned value is unusable.
         if orec::is_token(found) {
             return self.fail(Doom::Conflict);
         }
-        Ok(word)
+        Some(word)
     }
 
     #[inline(always)]
-    pub(super) fn open_in_place(&mut self, cell: CellRef) -> StmResult<u64> {
+    pub(super) fn open_in_place(&mut self, cell: CellRef) -> Option<u64> {
         if cell.attention() != 0 {
             self.attend_in_place(cell)?;
         }
@@ -56,19 +55,19 @@ impl Attempt {
 
     /// The read log, which a section has no other use for, lists the cells with sleepers.
     #[cold]
-    fn attend_in_place(&mut self, cell: CellRef) -> StmResult<()> {
+    fn attend_in_place(&mut self, cell: CellRef) -> Option<()> {
         if Blocker::of(cell, Age::NONE).is_some() {
             return self.fail(Doom::Conflict);
         }
         if cell.has_sleepers() {
             self.log_read(cell);
         }
-        Ok(())
+        Some(())
     }
 
     #[inline(always)]
     pub(super) fn write_in_place(&mut self, cell: CellRef, new: u64) {
-        let stamp = self.snapshot.author.stamp(clock().now());
+        let stamp = self.gate.author.stamp(clock().now());
         cell.pair.store_isolated(stamp, new);
         self.writes_in_place += 1;
     }
@@ -86,7 +85,7 @@ impl Attempt {
         let lost_to = |found: u64| (!orec::is_token(found)).then_some(Outcome::Lost);
         for cell in self.room.reads.cells() {
             let found = cell.pair.orec();
-            if !self.snapshot.still_holds(found) {
+            if !self.snapshot().still_holds(found) {
                 return lost_to(found);
             }
         }
@@ -104,7 +103,7 @@ impl Attempt {
             }
         }
         // Read as late as possible: from here on, an advance aborts the section.
-        let stamp = self.snapshot.author.stamp(clock().now());
+        let stamp = self.gate.author.stamp(clock().now());
         for (cell, entry) in self.room.writes.cells().zip(self.room.writes.entries()) {
             cell.pair.store_isolated(stamp, entry.new.load(Relaxed));
         }

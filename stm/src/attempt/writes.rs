@@ -4,6 +4,7 @@
 //! one attempt to the next, so a bucket whose number is below `first` is empty. Entries that share
 //! a bucket form a chain, newest first.
 
+use std::cell::Cell;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::buffer::Shared;
@@ -12,17 +13,16 @@ use crate::commit::WriteEntry;
 use crate::memory::Memory;
 use crate::sync::{CHECKING, rarely};
 
-/// In an entry's notes, above the next number in its chain: the attempt used the cell's value.
-const WAS_READ: u64 = 1 << 32;
 /// Numbers start again past this, and no log holds more entries, so they cannot overflow.
-const MOST_NUMBERS: u32 = if CHECKING { 1 << 10 } else { 1 << 31 };
+const MOST_NUMBERS: u32 = if CHECKING { 1 << 10 } else { u32::MAX >> 1 };
 
 const INITIAL_CAPACITY: usize = if CHECKING { 2 } else { 32 };
 
 struct Table {
     entries: Shared<WriteEntry>,
-    /// Their count is a power of two.
-    buckets: Box<[u32]>,
+    buckets: Box<[Cell<u32>]>,
+    /// One less than their count, which is a power of two.
+    mask: usize,
     /// The number of `entries[0]`. It is at least one.
     first: u32,
     len: usize,
@@ -42,7 +42,8 @@ impl Table {
         };
         Self {
             entries: Shared::with_len(capacity),
-            buckets: vec![0; buckets].into(),
+            buckets: vec![Cell::new(0); buckets].into(),
+            mask: buckets - 1,
             first: 1,
             len: 0,
         }
@@ -51,11 +52,11 @@ impl Table {
     /// Keeps neighbouring cells in neighbouring buckets, so that a long transaction misses the
     /// cache on its table no more than on its data.
     #[inline(always)]
-    fn bucket(&mut self, cell: CellRef) -> &mut u32 {
+    fn bucket(&self, cell: CellRef) -> &Cell<u32> {
         let address = cell.address();
-        let index = ((address >> 4) ^ (address >> 17)) & (self.buckets.len() - 1);
-        // SAFETY: the mask keeps the index below the count, which is a power of two.
-        unsafe { self.buckets.get_unchecked_mut(index) }
+        let index = ((address >> 4) ^ (address >> 17)) & self.mask;
+        // SAFETY: the mask keeps the index below the count.
+        unsafe { self.buckets.get_unchecked(index) }
     }
 
     #[inline(always)]
@@ -69,27 +70,32 @@ impl Table {
 
     #[cold]
     fn start_again(&mut self) {
-        self.buckets.fill(0);
+        self.buckets.fill(Cell::new(0));
         self.first = 1;
     }
 
-    /// Gives `None` if there is no room.
+    /// Adds an entry with the stamp and word that `find` gives, which is told whether the bucket
+    /// is empty. Gives `None` if `find` does, or if there is no room.
     #[inline(always)]
-    fn try_push(&mut self, cell: CellRef, seen: u64, word: u64, was_read: bool) -> Option<usize> {
-        let position = self.len;
-        if position >= self.entries.len() {
+    fn try_push(
+        &mut self,
+        cell: CellRef,
+        was_read: bool,
+        find: impl FnOnce(bool) -> Option<(u64, u64)>,
+    ) -> Option<(usize, u64)> {
+        let (position, first, bucket) = (self.len, self.first, self.bucket(cell));
+        let next = bucket.get();
+        let Some((entry, (seen, word))) = self.entries.get(position).zip(find(next < first)) else {
             rarely();
             return None;
-        }
-        let number = self.first + position as u32;
-        let next = std::mem::replace(self.bucket(cell), number);
-        let entry = &self.entries[position];
-        self.len = position + 1;
+        };
+        bucket.set(first + position as u32);
         entry.cell.store(cell.as_ptr(), Relaxed);
         entry.seen.store(seen, Relaxed);
         entry.new.store(word, Relaxed);
-        (entry.notes).store(u64::from(next) | (u64::from(was_read) * WAS_READ), Relaxed);
-        Some(position)
+        (entry.notes).store((u64::from(next) << 1) | u64::from(was_read), Relaxed);
+        self.len = position + 1;
+        Some((position, word))
     }
 }
 
@@ -100,8 +106,13 @@ fn cell_of(entry: &WriteEntry) -> CellRef {
     unsafe { CellRef::from_ptr(entry.cell.load(Relaxed)) }
 }
 
+/// Whether the attempt has used the cell's committed value.
 fn was_read(entry: &WriteEntry) -> bool {
-    entry.notes.load(Relaxed) & WAS_READ != 0
+    entry.notes.load(Relaxed) & 1 != 0
+}
+
+fn next_in_chain(entry: &WriteEntry) -> u32 {
+    (entry.notes.load(Relaxed) >> 1) as u32
 }
 
 /// Where a branch began.
@@ -151,41 +162,52 @@ impl WriteLog {
     }
 
     #[inline(always)]
-    pub(super) fn may_hold(&mut self, cell: CellRef) -> bool {
-        let table = &mut self.table;
-        *table.bucket(cell) >= table.first
+    pub(super) fn may_hold(&self, cell: CellRef) -> bool {
+        let table = &self.table;
+        table.bucket(cell).get() >= table.first
     }
 
     #[inline]
-    pub(super) fn position(&mut self, cell: CellRef) -> Option<usize> {
-        let table = &mut self.table;
-        let mut number = *table.bucket(cell);
+    pub(super) fn position(&self, cell: CellRef) -> Option<usize> {
+        let table = &self.table;
+        let mut number = table.bucket(cell).get();
         loop {
             let position = number.checked_sub(table.first)? as usize;
             let entry = &table.entries[position];
             if cell_of(entry) == cell {
                 return Some(position);
             }
-            number = entry.notes.load(Relaxed) as u32;
+            number = next_in_chain(entry);
         }
     }
 
-    /// Adds a cell that the log does not hold, if that needs no allocation.
+    /// Adds a cell with the stamp and word that `read` gives, if it is plain that the log does not
+    /// hold it, and that needs no allocation. Gives its position and word.
     #[inline(always)]
+    pub(super) fn try_push_new(
+        &mut self,
+        cell: CellRef,
+        was_read: bool,
+        read: impl FnOnce() -> Option<(u64, u64)>,
+    ) -> Option<(usize, u64)> {
+        (self.table).try_push(cell, was_read, |is_empty| is_empty.then(read)?)
+    }
+
+    /// Adds a cell that the log does not hold, if that needs no allocation.
     pub(super) fn try_push(
         &mut self,
         cell: CellRef,
-        (seen, word): (u64, u64),
+        found: (u64, u64),
         was_read: bool,
     ) -> Option<usize> {
-        self.table.try_push(cell, seen, word, was_read)
+        Some(self.table.try_push(cell, was_read, |_| Some(found))?.0)
     }
 
     pub(super) fn grow(&mut self, memory: &Memory) {
         let mut larger = Table::with_capacity(2 * self.table.entries.len());
         for entry in self.entries() {
             let (seen, word) = (entry.seen.load(Relaxed), entry.new.load(Relaxed));
-            larger.try_push(cell_of(entry), seen, word, was_read(entry));
+            larger.try_push(cell_of(entry), was_read(entry), |_| Some((seen, word)));
         }
         let full = std::mem::replace(&mut self.table, larger);
         full.entries.retire(memory);
@@ -244,9 +266,9 @@ impl WriteLog {
     pub(super) fn pop_since(&mut self, checkpoint: &Checkpoint) -> Option<(CellRef, bool)> {
         let entry = self.entries()[checkpoint.entries..].last()?;
         let (cell, was_read) = (cell_of(entry), was_read(entry));
-        let next = entry.notes.load(Relaxed) as u32;
+        let next = next_in_chain(entry);
         let table = &mut self.table;
-        *table.bucket(cell) = next;
+        table.bucket(cell).set(next);
         table.len -= 1;
         Some((cell, was_read))
     }
@@ -258,7 +280,7 @@ impl WriteLog {
 
     pub(super) fn bytes(&self) -> usize {
         size_of_val::<[WriteEntry]>(&self.table.entries)
-            + size_of_val::<[u32]>(&self.table.buckets)
+            + size_of_val::<[_]>(&self.table.buckets)
             + self.overwritten.capacity() * size_of::<(usize, u64)>()
     }
 }

@@ -54,6 +54,11 @@ impl Cell {
         Some((after, value))
     }
 
+    #[inline(always)]
+    pub(crate) fn is_marked(&self) -> bool {
+        self.mark.load(SeqCst) != 0
+    }
+
     /// Not zero if a writer has to look at the mark or the sleepers.
     #[inline(always)]
     pub(crate) fn attention(&self) -> usize {

@@ -40,6 +40,11 @@ pub(crate) fn with_priority(token: u64) -> u64 {
     token & !NO_PRIORITY
 }
 
+#[inline(always)]
+pub(crate) fn has_priority(token: u64) -> bool {
+    token & NO_PRIORITY == 0
+}
+
 /// Says that the commit would take a helper more than some microseconds.
 pub(crate) fn as_large(token: u64) -> u64 {
     token & !SMALL

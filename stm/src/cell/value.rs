@@ -34,11 +34,13 @@ fn is_primitive<T: 'static>() -> bool {
     is_one_of! { u64, i64, i32, usize, u32, bool, isize, u8, i8, u16, i16, f32, f64, char, () }
 }
 
+/// Whether `T` is `Copy`.
+///
 /// Stable Rust cannot ask this directly. But `fuse` is documented to do nothing to an iterator
 /// that claims to be fused, and this one claims that only if `T` is `Copy`. If std ever stopped
 /// making use of the claim, the answer would be no, and values would be boxed.
 #[inline]
-fn is_copy<T: 'static>() -> bool {
+pub fn is_copy<T: 'static>() -> bool {
     struct ResumesAfterNone<T>(bool, PhantomData<T>);
     impl<T> Iterator for ResumesAfterNone<T> {
         type Item = ();
@@ -53,6 +55,13 @@ fn is_copy<T: 'static>() -> bool {
     let mut probe = ResumesAfterNone::<T>(false, PhantomData).fuse();
     probe.next();
     probe.next().is_some()
+}
+
+/// A copy of `value`, if `T` is `Copy`.
+#[inline]
+pub fn copy_if_copy<T: 'static>(value: &T) -> Option<T> {
+    // SAFETY: a `Copy` value may be duplicated.
+    is_copy::<T>().then(|| unsafe { ptr::read(value) })
 }
 
 /// The bits of a word whose padding is uninitialized. Those bits may be anything.
@@ -112,7 +121,8 @@ pub(crate) unsafe fn borrow<T: 'static>(word: &u64) -> &T {
     } else {
         pointer(*word)
     };
-    // SAFETY: a value in place starts the word, and the caller vouches for a box.
+    // SAFETY: a value in place starts the word, and the caller vouches for a box. A reference
+    // held in place went through `freeze`, which exposed it, and comes back as a cast would.
     unsafe { &*value }
 }
 

@@ -74,6 +74,7 @@ impl Committer {
 
 impl Drop for Committer {
     fn drop(&mut self) {
+        self.plain_stores.into_iter().for_each(PlainStores::finish);
         self.slot.get().vacate();
     }
 }

@@ -47,8 +47,16 @@ pub(crate) struct Logs<'a> {
     pub(crate) writes: &'a [WriteEntry],
 }
 
+impl Logs<'_> {
+    /// A large commit outranks small ones, and tasks do not wait for it in place.
+    #[inline(always)]
+    pub(crate) fn is_large(&self) -> bool {
+        self.reads.len() + self.writes.len() > 8192
+    }
+}
+
 pub(crate) struct Descriptor {
-    status: Pair,
+    pub(super) status: Pair,
     current: AtomicU64,
     reads: AtomicPtr<ReadEntry>,
     read_count: AtomicU64,
@@ -66,8 +74,8 @@ pub(crate) struct Descriptor {
     pub(super) lone_write: [WriteEntry; 1],
 }
 
-/// One commit, as seen by its owner or, if `HELPING`, by another thread.
-pub(super) struct Plan<'a, const HELPING: bool> {
+/// One commit, as any thread finds it in its descriptor.
+pub(super) struct Plan<'a> {
     pub(super) descriptor: &'a Descriptor,
     pub(super) token: u64,
     pub(super) logs: Logs<'a>,
@@ -121,22 +129,19 @@ impl Descriptor {
 
     /// Fills in the descriptor. The first acquisition releases it to whoever finds the token.
     #[inline(always)]
-    pub(super) fn publish<'a>(&'a self, token: u64, logs: Logs<'a>) -> Plan<'a, false> {
+    pub(super) fn publish(&self, token: u64, logs: Logs<'_>) {
         self.reads.store(logs.reads.as_ptr().cast_mut(), Relaxed);
         self.read_count.store(logs.reads.len() as u64, Relaxed);
         self.writes.store(logs.writes.as_ptr().cast_mut(), Relaxed);
         self.write_count.store(logs.writes.len() as u64, Relaxed);
         self.bound.store(logs.snapshot.bound, Relaxed);
         self.author.store(logs.snapshot.author.0, Relaxed);
-        self.age.store(logs.age.0, Relaxed);
+        if logs.age != Age::NONE {
+            self.age.store(logs.age.0, Relaxed);
+        }
         self.status.reset_orec(token);
         // Last, for the child of a `fork`, which finds the token here and not in a cell.
         self.current.store(token, Release);
-        Plan {
-            descriptor: self,
-            token,
-            logs,
-        }
     }
 
     /// Shuts helpers out. It must come before the owner unpins or reuses its logs.
@@ -183,8 +188,8 @@ impl Descriptor {
     /// # Safety
     ///
     /// The caller found `token` in a cell, and uses the plan only while `pin` lasts. Without a
-    /// pin, the owner's must never end.
-    pub(super) unsafe fn plan(&self, token: u64, pin: Option<&Pin>) -> Option<Plan<'_, true>> {
+    /// pin, the owner's must outlast the plan.
+    pub(super) unsafe fn plan(&self, token: u64, pin: Option<&Pin>) -> Option<Plan<'_>> {
         if let Some(pin) = pin {
             // SAFETY: records are never freed, and one was set before the token was issued.
             pin.adopt(unsafe { &*self.owner.load(Relaxed) });
@@ -195,7 +200,10 @@ impl Descriptor {
             bound: self.bound.load(Relaxed),
             author: Author(self.author.load(Relaxed)),
         };
-        let age = Age(self.age.load(Relaxed));
+        let age = match orec::has_priority(token) {
+            true => Age(self.age.load(Relaxed)),
+            false => Age::NONE,
+        };
         if !self.is_open(token) {
             return None;
         }
@@ -221,10 +229,10 @@ impl Descriptor {
 }
 
 /// Each method gives `None` to a helper whose commit has been closed meanwhile.
-impl<const HELPING: bool> Plan<'_, HELPING> {
+impl Plan<'_> {
     #[inline(always)]
     fn trust<T>(&self, loaded: T) -> Option<T> {
-        (!HELPING || self.descriptor.is_open(self.token)).then_some(loaded)
+        self.descriptor.is_open(self.token).then_some(loaded)
     }
 
     #[inline(always)]
@@ -246,15 +254,10 @@ impl<const HELPING: bool> Plan<'_, HELPING> {
         self.trust(self.descriptor.status.orec() != self.token)
     }
 
-    #[inline(always)]
-    pub(super) fn status(&self) -> &Pair {
-        &self.descriptor.status
-    }
-
     /// Proposes `verdict`, and returns the verdict that stands.
     #[inline]
     pub(super) fn decide(&self, verdict: u64) -> Option<u64> {
-        match self.status().swap_orec(self.token, verdict) {
+        match self.descriptor.status.swap_orec(self.token, verdict) {
             Ok(_) => Some(verdict),
             Err(earlier) => self.trust(earlier),
         }

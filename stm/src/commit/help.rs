@@ -3,9 +3,10 @@
 //! A late helper can put a token back into a cell after its commit has closed. The value beside
 //! such a *stray* token is the committed one, so whoever finds it gives the cell a fresh stamp.
 
+use super::Event;
 use super::committer::{Committer, issuer_of};
+use super::complete::Detour;
 use super::descriptor::{Descriptor, Plan};
-use super::{Detour, Event, complete};
 use crate::cell::orec::Author;
 use crate::cell::{CellRef, clock};
 use crate::memory::Pin;
@@ -44,12 +45,12 @@ unsafe fn help_through_detours(mut cell: CellRef, mut token: u64, pin: Option<&P
     let _ = cell.pair.swap_orec(token, stamp);
 }
 
-fn work_on(plan: &Plan<'_, true>) -> Result<(), Detour> {
+fn work_on(plan: &Plan<'_>) -> Result<(), Detour> {
     plan.descriptor.revoke(plan.token);
     // While the clock stands still, the owner's commits all carry one stamp, so our acquisition
     // could take a much later value for the one it expects. After this, later commits differ.
     clock().advance_to(plan.logs.snapshot.latest_time());
-    complete(plan, Author::ANONYMOUS, None, &mut |_| {}).map(drop)
+    plan.complete(None, &mut |_| {}).map(drop)
 }
 
 /// # Safety

@@ -20,7 +20,7 @@ use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Relaxed, Release, SeqCst};
 
 use super::queue::{Queue, ROOMY};
-use super::{Garbage, Kind, Memory, Spares, pile};
+use super::{Garbage, Kind, Memory, Spares, epoch};
 use crate::sync::{AtomicPtr, AtomicU32, TryLock, rarely};
 
 const IN_USE: *mut Bin = ptr::without_provenance_mut(1);
@@ -153,17 +153,17 @@ impl BinSlot {
         true
     }
 
-    /// In the child of a `fork`, no reclaimer knows of the bin, and one in use is lost.
+    /// In the child of a `fork`, a bin that was in use is lost.
     ///
     /// # Safety
     ///
     /// This is the child's only thread.
     pub(super) unsafe fn recover(&self) {
-        self.notice.store(UNANNOUNCED, Relaxed);
         // SAFETY: no user code, and so no `fork`, runs under the lock, so its holder is not us.
         unsafe { self.shelf.recover(None) };
-        self.empty(0, |queue| pile::pile().add(queue));
-        self.bin.store(ptr::null_mut(), Relaxed);
+        let _ = self
+            .bin
+            .compare_exchange(IN_USE, ptr::null_mut(), SeqCst, SeqCst);
     }
 }
 
@@ -203,7 +203,7 @@ impl DerefMut for OpenBin<'_> {
 impl Drop for OpenBin<'_> {
     #[inline(always)]
     fn drop(&mut self) {
-        // Pairs with `take`, and with the next `open`.
+        // Pairs with `take_bin`, and with the next `open`.
         self.slot.bin.store(self.bin.as_ptr(), Release);
     }
 }
@@ -237,8 +237,18 @@ impl Memory {
         Some(self.record().bin.shelf.try_lock()?.take()?.0)
     }
 
-    /// Retires plain garbage and does nothing else, as a thread that is exiting has to.
+    /// Retires an exiting thread's last garbage, and frees what it can of the bin's plain garbage.
+    /// Announcing the rest would have the reclaimer restart itself each time that it exits.
     pub(crate) fn leave(&self, garbage: Garbage) {
-        self.open_bin().queue(Kind::Plain).push(garbage);
+        let mut bin = self.open_bin();
+        let queue = bin.queue(Kind::Plain);
+        queue.push(garbage);
+        // A model's globals are out of reach by now.
+        if !cfg!(hytm_loom) {
+            queue.seal(epoch::seal());
+            queue.ripen(epoch::horizon());
+            std::iter::from_fn(|| queue.pop_ripe()).for_each(|ripe| ripe.destroy(&self.spares));
+            queue.compact();
+        }
     }
 }

@@ -1,30 +1,22 @@
 //! Retiring garbage, and destroying a thread's own at the same pace.
 //!
-//! Each new item is traded for a ripe one. Every few items the thread looks at the time, and seals
-//! if it has made many or made them slowly. Values that are slow to make tend to be large or to
-//! matter, so few of those wait; small ones share the cost of looking at every thread's pin.
+//! Each new item is traded for a ripe one of its kind. Every few items, the thread goes on to a
+//! review (`review.rs`), which is what makes items ripe.
 
-use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
+use std::cell::Cell;
+use std::mem::MaybeUninit;
 use std::time::Duration;
 
-use super::queue::ROOMY;
-use super::{Garbage, Kind, Memory, epoch, pile, reclaimer};
-use crate::sync;
+use super::queue::Queue;
+use super::review::Retired;
+use super::{Garbage, Kind, Memory};
+use crate::sync::{CHECKING, rarely};
 
-/// The most items between looks at the time. Plain ones are small, and count a quarter.
-const STRIDE: usize = if sync::CHECKING { 1 } else { 8 };
-const WEIGHT: usize = 4;
-/// A batch is sealed at this size or age. Both grow with the number of threads, as its cost does.
-const BATCH: usize = if sync::CHECKING { 1 } else { 128 };
-const BATCH_PER_THREAD: usize = if sync::CHECKING { 0 } else { 4 };
-const BATCH_TIME: Duration = Duration::from_micros(20);
-const BATCH_TIME_PER_THREAD: Duration = Duration::from_micros(1);
-/// The most time, and items, that one call spends on garbage beyond its own share.
-pub(super) const TIME_LIMIT: Duration = Duration::from_micros(200);
-const MOST_SURPLUS: usize = 256;
-/// So many unripe items mean that some thread is descheduled while pinned.
-const BACKLOG: usize = 4096;
+/// The items between looks at the time. Plain ones are small, so more of them may pass.
+pub(super) const STRIDE: usize = if CHECKING { 1 } else { 16 };
+const EXTRA_PLAIN_STRIDE: usize = if CHECKING { 0 } else { 48 };
+/// The most ripe items that are taken from the bin at a time.
+const LOT: usize = 8;
 
 /// Which destructors a call may run.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -39,20 +31,18 @@ pub(crate) enum Collect {
 
 impl Collect {
     #[inline(always)]
-    fn allows(self, kind: Kind) -> bool {
+    pub(super) fn allows(self, kind: Kind) -> bool {
         self as u8 >= kind as u8
     }
 }
 
 #[derive(Default)]
 pub(super) struct Pace {
-    /// The weight of items still to come before the next look at the time.
-    until_review: Cell<usize>,
-    unsealed: Cell<usize>,
-    sealed_at: Cell<Option<Duration>>,
-    is_collecting: Cell<bool>,
-    /// Taken from the bin, and about to be destroyed.
-    ripe: RefCell<Vec<Garbage>>,
+    /// Items retired since the last seal, and the count at which to look at the time.
+    pub(super) unsealed: Cell<usize>,
+    pub(super) review_at: Cell<usize>,
+    pub(super) reviewed_at: Cell<Option<Duration>>,
+    pub(super) sealed_at: Cell<Duration>,
 }
 
 /// Announces that the thread holds garbage which `flush` cannot see. They do not nest.
@@ -61,7 +51,6 @@ pub(super) struct Collecting<'a>(&'a Memory);
 impl<'a> Collecting<'a> {
     #[inline(always)]
     pub(super) fn begin(memory: &'a Memory) -> Self {
-        memory.pace.is_collecting.set(true);
         memory.record().toggle_collecting();
         Self(memory)
     }
@@ -71,205 +60,159 @@ impl Drop for Collecting<'_> {
     #[inline(always)]
     fn drop(&mut self) {
         self.0.record().toggle_collecting();
-        self.0.pace.is_collecting.set(false);
     }
 }
 
-/// What is left to do after retiring, once the thread has unpinned.
-#[must_use]
-pub(crate) struct Collection<'a> {
-    memory: &'a Memory,
-    collect: Collect,
-    /// Present if there may be destructors to run.
-    collecting: Option<Collecting<'a>>,
-    has_destructors: bool,
-    needs_reclaimer: bool,
+/// Ripe items on their way from the bin to their destructors.
+struct Lot {
+    items: [MaybeUninit<Garbage>; LOT],
+    len: usize,
+}
+
+impl Lot {
+    #[inline(always)]
+    fn new() -> Self {
+        Self {
+            items: [const { MaybeUninit::uninit() }; LOT],
+            len: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn fill(&mut self, queue: &mut Queue, most: usize) {
+        let mut len = 0;
+        while len < most.min(LOT) {
+            let Some(garbage) = queue.pop_ripe() else {
+                break;
+            };
+            self.items[len].write(garbage);
+            len += 1;
+        }
+        self.len = len;
+    }
+
+    #[inline(always)]
+    fn destroy(&self, memory: &Memory) {
+        // SAFETY: `fill` wrote so many, and each filling is destroyed once.
+        let items = (self.items[..self.len].iter()).map(|item| unsafe { item.assume_init_read() });
+        memory.destroy_bounded(items);
+    }
 }
 
 impl Memory {
-    pub(super) fn is_collecting(&self) -> bool {
-        self.pace.is_collecting.get()
-    }
-
+    #[inline(always)]
     pub(super) fn may_collect(&self) -> bool {
-        !self.is_collecting() && !self.in_destructor()
+        !self.record().is_collecting() && !self.in_destructor()
     }
 
     /// Destroys plain garbage after a grace period. This runs no destructor.
     #[inline]
     pub(crate) fn retire_plain(&self, garbage: Garbage) {
-        let item = std::iter::once((garbage, Kind::Plain));
-        self.retire(item, Collect::Nothing).finish();
+        self.trade_plain(std::iter::once(garbage), Retired::Scraps, || {});
     }
 
-    /// Destroys `items`, which have been unlinked, after a grace period.
+    /// As `retire`, if every item is plain.
+    #[inline(always)]
+    pub(crate) fn retire_all_plain(
+        &self,
+        items: impl ExactSizeIterator<Item = Garbage>,
+        unpin: impl FnOnce(),
+    ) {
+        self.trade_plain(items, Retired::PlainValues, unpin);
+    }
+
+    #[inline(always)]
+    fn trade_plain(
+        &self,
+        items: impl ExactSizeIterator<Item = Garbage>,
+        retired: Retired,
+        unpin: impl FnOnce(),
+    ) {
+        let unsealed = self.count_retired(items.len());
+        let mut bin = self.open_bin();
+        let queue = bin.queue(Kind::Plain);
+        for garbage in items {
+            if let Some(ripe) = queue.pop_ripe() {
+                ripe.destroy(&self.spares);
+            }
+            queue.push(garbage);
+        }
+        drop(bin);
+        unpin();
+        if unsealed >= self.pace.review_at.get() + EXTRA_PLAIN_STRIDE {
+            rarely();
+            self.review(Collect::Nothing, retired);
+        }
+    }
+
+    /// Destroys `items`, which have been unlinked, after a grace period. Once they are in the bin,
+    /// it calls `unpin`, and then runs the destructors that `collect` allows. Unless that is
+    /// `Nothing`, `unpin` has to end any attempt.
     #[inline(always)]
     pub(crate) fn retire(
         &self,
-        items: impl Iterator<Item = (Garbage, Kind)>,
+        items: impl ExactSizeIterator<Item = (Garbage, Kind)>,
         collect: Collect,
-    ) -> Collection<'_> {
-        let (mut count, mut weight) = (0, 0);
-        let (mut collecting, mut has_destructors) = (None, false);
+        unpin: impl FnOnce(),
+    ) {
+        let kind = match collect {
+            Collect::Library => Kind::Library,
+            _ => Kind::User,
+        };
+        let collecting =
+            (collect != Collect::Nothing && self.may_collect()).then(|| Collecting::begin(self));
+        let mut owed = items.len();
+        let unsealed = self.count_retired(owed);
         let mut bin = self.open_bin();
-        for (garbage, kind) in items {
-            count += 1;
-            if kind == Kind::Plain {
-                weight += 1;
+        for (garbage, own_kind) in items {
+            if own_kind == Kind::Plain {
+                owed -= 1;
                 let queue = bin.queue(Kind::Plain);
                 if let Some(ripe) = queue.pop_ripe() {
                     ripe.destroy(&self.spares);
                 }
                 queue.push(garbage);
-                continue;
+            } else {
+                bin.queue(kind).push(garbage);
             }
-            weight += WEIGHT;
-            if !has_destructors && collect != Collect::Nothing && self.may_collect() {
-                collecting = Some(Collecting::begin(self));
-            }
-            has_destructors = true;
-            let queue = bin.queue(match collect {
-                Collect::Library => Kind::Library,
-                _ => kind,
-            });
-            if let Some(ripe) = collecting.as_ref().and_then(|_| queue.pop_ripe()) {
-                self.pace.ripe.borrow_mut().push(ripe);
-            }
-            queue.push(garbage);
         }
-        let pace = &self.pace;
-        pace.unsealed.set(pace.unsealed.get() + count);
-        (pace.until_review).set(pace.until_review.get().saturating_sub(weight));
-        Collection {
-            memory: self,
-            collect,
-            collecting,
-            has_destructors,
-            needs_reclaimer: has_destructors || bin.queue(Kind::Plain).capacity() > ROOMY,
+        let mut lot = Lot::new();
+        lot.fill(bin.queue(kind), if collecting.is_some() { owed } else { 0 });
+        drop(bin);
+        unpin();
+
+        lot.destroy(self);
+        if lot.len == LOT {
+            self.collect_more(kind, owed - LOT);
+        }
+        let collect = collecting.as_ref().map_or(Collect::Nothing, |_| collect);
+        match unsealed < self.pace.review_at.get() {
+            true => self.announce(),
+            false => self.review(collect, Retired::Destructors),
         }
     }
 
-    #[inline]
+    #[inline(always)]
+    fn count_retired(&self, count: usize) -> usize {
+        let unsealed = self.pace.unsealed.get() + count;
+        self.pace.unsealed.set(unsealed);
+        unsealed
+    }
+
+    #[inline(never)]
+    fn collect_more(&self, kind: Kind, mut owed: usize) {
+        let mut lot = Lot::new();
+        while owed > 0 {
+            lot.fill(self.open_bin().queue(kind), owed);
+            lot.destroy(self);
+            owed = if lot.len == LOT { owed - LOT } else { 0 };
+        }
+    }
+
+    #[inline(always)]
     pub(super) fn announce(&self) {
         if self.record().bin.announce() {
             self.request_reclaimer();
-        }
-    }
-
-    /// If a batch is due, returns the time and whether the thread makes garbage only now and then.
-    fn end_batch(&self) -> Option<(Duration, bool)> {
-        let (pace, now, threads) = (&self.pace, sync::uptime(), epoch::record_count());
-        let longest = BATCH_TIME + BATCH_TIME_PER_THREAD * threads as u32;
-        let is_late = (pace.sealed_at.get()).is_none_or(|at| now.saturating_sub(at) >= longest);
-        let is_sparse = is_late && pace.unsealed.get() <= STRIDE;
-        (pace.until_review).set(if is_sparse { 1 } else { STRIDE * WEIGHT });
-        if !is_late && pace.unsealed.get() < BATCH.max(BATCH_PER_THREAD * threads) {
-            return None;
-        }
-        pace.unsealed.set(0);
-        pace.sealed_at.set(Some(now));
-        Some((now, is_sparse))
-    }
-}
-
-impl Collection<'_> {
-    /// Runs destructors. Unless the garbage was plain or `Collect::Nothing` was given, the caller
-    /// is outside any attempt.
-    #[inline(always)]
-    pub(crate) fn finish(mut self) {
-        let memory = self.memory;
-        if self.collecting.is_some() {
-            // No other call touches the list while this one is collecting.
-            let mut ripe = memory.pace.ripe.borrow_mut();
-            while let Some(garbage) = ripe.pop() {
-                memory.destroy_bounded(garbage);
-            }
-        }
-        if memory.pace.until_review.get() == 0 {
-            self.review();
-        }
-        if self.needs_reclaimer {
-            memory.announce();
-        }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn review(&mut self) {
-        let memory = self.memory;
-        let Some((now, is_sparse)) = memory.end_batch() else {
-            return;
-        };
-        let collect = match self.collecting {
-            Some(_) => self.collect,
-            None => Collect::Nothing,
-        };
-        let deadline = now + TIME_LIMIT;
-        let (seal, horizon) = (epoch::seal(), epoch::horizon());
-
-        let mut surplus = VecDeque::new();
-        let mut bin = memory.open_bin();
-        let (mut has_kept_up, mut unripe) = (true, 0);
-        for kind in Kind::ALL {
-            let queue = bin.queue(kind);
-            let batch = queue.seal(seal);
-            queue.ripen(horizon);
-            // A busy thread keeps a batch to trade, which spares it most trips to the allocator.
-            let kept = if is_sparse { 0 } else { batch };
-            let excess = queue.ripe().saturating_sub(kept);
-            let taken = excess.min(MOST_SURPLUS) * usize::from(collect.allows(kind));
-            for garbage in (0..taken).filter_map(|_| queue.pop_ripe()) {
-                match kind {
-                    Kind::Plain => garbage.destroy(&memory.spares),
-                    _ => surplus.push_back(garbage),
-                }
-            }
-            has_kept_up &= taken == excess;
-            unripe += queue.len() - queue.ripe();
-            queue.shrink();
-        }
-        let is_piling_up = bin.queue(Kind::User).ripe() > BACKLOG;
-        self.needs_reclaimer = bin.needs_reclaimer();
-        drop(bin);
-
-        if self.collecting.is_some() {
-            // Before destructors that may block.
-            if self.needs_reclaimer {
-                memory.announce();
-            }
-            memory.destroy_until(&mut surplus, deadline);
-            memory.pace.ripe.borrow_mut().shrink_to(ROOMY);
-        }
-        if !surplus.is_empty() {
-            let mut bin = memory.open_bin();
-            (surplus.into_iter()).for_each(|rest| bin.queue(Kind::User).put_back_ripe(rest));
-            self.needs_reclaimer = true;
-        } else if has_kept_up {
-            memory.record().bin.note_attended();
-        }
-        self.bound_the_backlog(collect, now, is_piling_up);
-        if unripe > BACKLOG + BATCH_PER_THREAD * epoch::record_count() && !memory.is_pinned() {
-            sync::yield_now();
-        }
-    }
-
-    /// Keeps threads that make garbage from outrunning the one reclaimer.
-    fn bound_the_backlog(&self, collect: Collect, now: Duration, is_piling_up: bool) {
-        let memory = self.memory;
-        if !self.has_destructors || memory.is_pinned() {
-            return;
-        }
-        if reclaimer::is_unattended() {
-            // With no reclaimer, even a call that should run no destructor has to in the end.
-            if is_piling_up && memory.may_collect() {
-                memory.stand_in_for_reclaimer();
-            }
-        } else if pile::pile().is_behind(now) {
-            match collect {
-                Collect::Everything => _ = pile::pile().work(memory, now + TIME_LIMIT),
-                Collect::Nothing if memory.may_collect() => sync::sleep(TIME_LIMIT),
-                _ => {}
-            }
         }
     }
 }

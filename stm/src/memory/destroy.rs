@@ -1,7 +1,6 @@
 //! Running destructors that may drop more, with bounded stack and, in a collection, bounded time.
 
 use std::cell::{Cell, RefCell};
-use std::collections::VecDeque;
 use std::mem;
 use std::time::Duration;
 
@@ -14,15 +13,27 @@ const DEEPEST: u32 = 4;
 /// How many more values one collected item may take with it. The rest go to the pile.
 const MOST_NESTED: usize = if sync::CHECKING { 1 } else { 64 };
 
-#[derive(Default)]
+const UNLIMITED: usize = usize::MAX;
+
 pub(super) struct Destructors {
     /// How many that we started are on the stack.
     depth: Cell<u32>,
     /// This thread's own work, which it does before its outermost call returns.
     deferred: RefCell<Vec<Garbage>>,
-    /// In a collection, how many more values the current item may take with it.
-    allowance: Cell<Option<usize>>,
+    /// In a collection, how many more values the current items may take with them.
+    allowance: Cell<usize>,
     past_allowance: RefCell<Vec<Garbage>>,
+}
+
+impl Default for Destructors {
+    fn default() -> Self {
+        Self {
+            depth: Cell::new(0),
+            deferred: RefCell::default(),
+            allowance: Cell::new(UNLIMITED),
+            past_allowance: RefCell::default(),
+        }
+    }
 }
 
 /// One level of destructors. Leaving it does the work that it deferred.
@@ -90,8 +101,9 @@ impl Memory {
     pub(crate) fn destroy_dropped(&self, garbage: Garbage) {
         let destructors = &self.destructors;
         match destructors.allowance.get() {
-            Some(0) => return destructors.past_allowance.borrow_mut().push(garbage),
-            left => destructors.allowance.set(left.map(|left| left - 1)),
+            UNLIMITED => {}
+            0 => return destructors.past_allowance.borrow_mut().push(garbage),
+            left => destructors.allowance.set(left - 1),
         }
         if destructors.depth.get() >= DEEPEST {
             return self.defer(garbage);
@@ -100,49 +112,55 @@ impl Memory {
         garbage.destroy(&self.spares);
     }
 
+    #[inline(always)]
     pub(super) fn in_destructor(&self) -> bool {
         self.destructors.depth.get() > 0
     }
 
-    /// Destroys an item of a collection, and all that goes with it.
-    pub(super) fn destroy_whole(&self, garbage: Garbage) {
-        let outer = self.destructors.allowance.take();
-        self.destroy_contained(garbage);
+    /// Destroys items of a collection, and all that goes with them.
+    pub(super) fn destroy_whole(&self, items: impl Iterator<Item = Garbage>) {
+        let outer = self.destructors.allowance.replace(UNLIMITED);
+        items.for_each(|garbage| self.destroy_contained(std::iter::once(garbage)));
         self.destructors.allowance.set(outer);
     }
 
-    /// Destroys an item of a collection, and a bounded share of what goes with it.
+    /// Destroys a few items of a collection, and a bounded share of what goes with them.
     #[inline(always)]
-    pub(super) fn destroy_bounded(&self, garbage: Garbage) {
-        let allowance = &self.destructors.allowance;
-        allowance.set(Some(MOST_NESTED));
-        self.destroy_contained(garbage);
-        if allowance.take() == Some(0) {
-            self.hand_over_the_rest();
+    pub(super) fn destroy_bounded(&self, items: impl ExactSizeIterator<Item = Garbage>) {
+        if items.len() > 0 {
+            let allowance = &self.destructors.allowance;
+            allowance.set(MOST_NESTED * items.len());
+            self.destroy_contained(items);
+            if allowance.replace(UNLIMITED) == 0 {
+                self.hand_over(self.destructors.past_allowance.take());
+            }
         }
     }
 
     #[inline(always)]
-    fn destroy_contained(&self, garbage: Garbage) {
+    fn destroy_contained(&self, items: impl Iterator<Item = Garbage>) {
         let _level = Level::enter(self);
-        contain(|| garbage.destroy(&self.spares));
+        for garbage in items {
+            contain(|| garbage.destroy(&self.spares));
+        }
     }
 
+    /// Leaves ripe items to the reclaimer. Back in a bin, they could stay ahead of a `flush`.
     #[cold]
-    fn hand_over_the_rest(&self) {
-        let rest = self.destructors.past_allowance.take();
-        if !rest.is_empty() {
-            pile::pile().add_ripe(rest.into());
+    pub(super) fn hand_over(&self, ripe: Vec<Garbage>) {
+        if !ripe.is_empty() {
+            pile::pile().add_ripe(ripe);
             self.request_reclaimer();
         }
     }
 
     /// Destroys items from the front until none is left, or `deadline` has passed.
-    pub(super) fn destroy_until(&self, items: &mut VecDeque<Garbage>, deadline: Duration) {
-        while let Some(garbage) = items.pop_front() {
-            self.destroy_bounded(garbage);
-            if sync::uptime() >= deadline {
-                break;
+    pub(super) fn destroy_until(&self, items: &mut Vec<Garbage>, deadline: Duration) {
+        items.reverse();
+        while let Some(garbage) = items.pop() {
+            self.destroy_bounded(std::iter::once(garbage));
+            if !items.is_empty() && sync::uptime() >= deadline {
+                return items.reverse();
             }
         }
     }

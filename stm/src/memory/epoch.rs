@@ -33,9 +33,18 @@ impl Record {
         (self.collections).store(self.collections.load(Relaxed) + 1, Release);
     }
 
+    /// Only the record's own thread asks.
+    #[inline(always)]
+    pub(super) fn is_collecting(&self) -> bool {
+        self.collections.load(Relaxed) % 2 == 1
+    }
+
+    /// Ends what a thread that will never go on has left announced.
     pub(super) fn recover(&self) {
-        self.pinned_at.store(UNPINNED, Relaxed);
-        self.collections.store(0, Relaxed);
+        self.pinned_at.store(UNPINNED, Release);
+        if self.is_collecting() {
+            self.toggle_collecting();
+        }
     }
 }
 
@@ -110,6 +119,19 @@ impl Participant {
         Pin { pinned_at, outer }
     }
 
+    /// Pins a thread that is not pinned, with no guard to keep.
+    #[inline(always)]
+    pub(crate) fn pin_outermost(&self) {
+        self.record()
+            .pinned_at
+            .store(epoch().load(Acquire), Release);
+    }
+
+    #[inline(always)]
+    pub(crate) fn unpin_outermost(&self) {
+        self.record().pinned_at.store(UNPINNED, Release);
+    }
+
     /// Extends the pin to all that the thread finds linked from now on.
     #[inline(always)]
     pub(crate) fn protect(&self) {
@@ -117,6 +139,7 @@ impl Participant {
         sync::store_load_fence();
     }
 
+    #[inline(always)]
     pub(crate) fn is_pinned(&self) -> bool {
         self.record().pinned_at.load(Relaxed) != UNPINNED
     }
@@ -124,6 +147,8 @@ impl Participant {
 
 impl Drop for Participant {
     fn drop(&mut self) {
+        // A thread that calls `exit` may leave from anywhere.
+        self.0.recover();
         self.0.vacate();
     }
 }

@@ -1,11 +1,9 @@
 //! Destroying all garbage on request.
 
-use std::collections::VecDeque;
-
 use super::collect::Collecting;
 use super::pile::pile;
 use super::queue::Queue;
-use super::{Garbage, Memory, Record, epoch};
+use super::{Memory, Record, epoch};
 use crate::sync;
 
 impl Memory {
@@ -14,7 +12,7 @@ impl Memory {
         // A commit that the caller has seen may not have reached its bin yet.
         epoch::wait_for_grace();
         // Two collections that waited for each other would deadlock.
-        if self.is_collecting() {
+        if self.record().is_collecting() {
             return self.destroy_everything();
         }
         pile().begin_flush();
@@ -34,17 +32,15 @@ impl Memory {
         batches.extend(epoch::records().flat_map(|record| take_bin(record)));
         while !batches.is_empty() {
             epoch::wait_for_grace();
-            for garbage in batches.into_iter().flatten() {
-                self.destroy_whole(garbage);
-            }
+            self.destroy_whole(batches.into_iter().flat_map(Queue::into_items));
             // Destructors retire more; but other threads' new garbage is not chased.
-            batches = take_bin(self.record()).collect();
+            batches = take_bin(self.record());
         }
     }
 }
 
-fn take_bin(record: &Record) -> impl Iterator<Item = VecDeque<Garbage>> + use<> {
+fn take_bin(record: &Record) -> Vec<Queue> {
     let mut queues = Vec::new();
     sync::poll_until(|| record.bin.empty(0, |queue| queues.push(queue)));
-    queues.into_iter().map(Queue::into_items)
+    queues
 }

@@ -72,6 +72,11 @@ impl Garbage {
     }
 
     #[inline(always)]
+    pub(super) fn prefetch(&self) {
+        crate::sync::prefetch_line::<true>(self.pointer.cast());
+    }
+
+    #[inline(always)]
     pub(super) fn destroy(self, spares: &Spares) {
         // SAFETY: promised to `new`.
         unsafe { (self.destructor)(self.pointer, spares) }

@@ -8,8 +8,8 @@
 //!    the shared pile (`pile.rs`), or held by a thread that has announced a *collection*. A commit
 //!    puts what it replaced in its bin before it unpins. `flush` rests on this.
 //! 3. **A thread collects at the pace at which it makes garbage:** one ripe item of its own for
-//!    each new one of the same [`Kind`], and any surplus within a time limit (`collect.rs`).
-//! 4. **Whatever else needs freeing has been announced** to the reclaimer (`reclaimer.rs`), a
+//!    each new one of the same [`Kind`] (`collect.rs`), and any surplus within a time limit (`review.rs`).
+//! 4. **Whatever else needs freeing, a little plain memory aside, has been announced** to the reclaimer (`reclaimer.rs`), a
 //!    background thread that empties the bins whose owners have stopped doing so.
 //! 5. **No destructor runs while a bin or a lock is held,** plain garbage aside, and no collection
 //!    starts inside another destructor.
@@ -24,11 +24,12 @@ mod garbage;
 mod pile;
 mod queue;
 mod reclaimer;
+mod review;
 mod spares;
 
 use std::ops::Deref;
 
-pub(crate) use collect::{Collect, Collection};
+pub(crate) use collect::Collect;
 pub(crate) use epoch::{Participant, Pin, Record};
 pub(crate) use garbage::{DropFn, Garbage, Kind, drop_box};
 pub(crate) use reclaimer::is_unattended;
@@ -73,7 +74,7 @@ impl Deref for Memory {
 /// This is the only thread in the child of a `fork`, and `survivor` is its own.
 pub(crate) unsafe fn recover_from_fork(survivor: Option<&Memory>) {
     reclaimer::forget();
-    let is_collecting = survivor.is_some_and(Memory::is_collecting);
+    let is_collecting = survivor.is_some_and(|own| own.record().is_collecting());
     // SAFETY: the caller's promise.
     unsafe { pile::pile().recover(is_collecting) };
     for record in epoch::records() {

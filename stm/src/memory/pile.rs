@@ -49,7 +49,7 @@ impl Linked for Parcel {
 }
 
 struct Sorted {
-    ripe: VecDeque<VecDeque<Garbage>>,
+    ripe: VecDeque<Queue>,
     /// Sealed throughout.
     unripe: Vec<Queue>,
 }
@@ -75,19 +75,20 @@ impl Sorted {
         self.unripe.retain_mut(|queue| {
             queue.ripen(horizon);
             if queue.ripe() > 0 {
-                self.ripe.push_front(queue.take_ripe());
+                self.ripe
+                    .push_front(Queue::of_ripe(queue.take_ripe(usize::MAX)));
+                queue.compact();
             }
             queue.len() > 0
         });
     }
 
-    fn take_lot(&mut self) -> Option<VecDeque<Garbage>> {
+    fn take_lot(&mut self) -> Option<Vec<Garbage>> {
         let mut batch = self.ripe.pop_front()?;
-        if batch.len() <= LOT {
-            return Some(batch);
+        let lot = batch.take_ripe(LOT);
+        if batch.len() > 0 {
+            self.ripe.push_back(batch);
         }
-        let lot = batch.drain(..LOT).collect();
-        self.ripe.push_back(batch);
         Some(lot)
     }
 }
@@ -102,7 +103,7 @@ pub(super) enum Left {
 }
 
 impl Pile {
-    pub(super) fn add(&self, queue: Queue) {
+    fn add(&self, queue: Queue) {
         let link = AtomicPtr::default();
         // SAFETY: the box is ours, and `parcels` frees it.
         unsafe {
@@ -111,7 +112,7 @@ impl Pile {
         };
     }
 
-    pub(super) fn add_ripe(&self, items: VecDeque<Garbage>) {
+    pub(super) fn add_ripe(&self, items: Vec<Garbage>) {
         self.add(Queue::of_ripe(items));
     }
 
@@ -159,10 +160,10 @@ impl Pile {
         }
     }
 
-    fn next_lot(&self, sorted: &mut Sorted) -> Result<VecDeque<Garbage>, Left> {
+    fn next_lot(&self, sorted: &mut Sorted) -> Result<Vec<Garbage>, Left> {
         for queue in self.parcels() {
             match queue.ripe() == queue.len() {
-                true => sorted.ripe.push_back(queue.into_items()),
+                true => sorted.ripe.push_back(queue),
                 false => sorted.receive(queue),
             }
         }
@@ -189,7 +190,7 @@ impl Pile {
     }
 
     /// Waits for the lock, and removes everything, ripe or not.
-    pub(super) fn take_all(&self) -> Vec<VecDeque<Garbage>> {
+    pub(super) fn take_all(&self) -> Vec<Queue> {
         let mut all = Sorted::new();
         sync::poll_until(|| {
             let sorted = self.sorted.try_lock();
@@ -197,7 +198,7 @@ impl Pile {
         });
         self.begun_at.store(NEVER, Relaxed);
         let queues = all.unripe.into_iter().chain(self.parcels());
-        queues.map(Queue::into_items).chain(all.ripe).collect()
+        queues.chain(all.ripe).collect()
     }
 
     /// # Safety

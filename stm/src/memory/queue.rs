@@ -1,26 +1,30 @@
 //! Garbage in order of age: first the ripe, then the sealed, then the rest.
 
 use std::collections::VecDeque;
-use std::mem;
+use std::ptr;
 
 use super::Garbage;
 
 /// Room for more items than this is given back once most of it is unused.
 pub(super) const ROOMY: usize = 512;
 
+/// The three positions in `items` rise in this order, and stay within it.
 #[derive(Default)]
 pub(super) struct Queue {
-    items: VecDeque<Garbage>,
-    ripe: usize,
-    sealed: usize,
+    /// Those before `front` have been moved out.
+    items: Vec<Garbage>,
+    front: usize,
+    ripe_end: usize,
+    sealed_end: usize,
     /// The length and seal of each run of sealed items.
     runs: VecDeque<(usize, u64)>,
 }
 
 impl Queue {
-    pub(super) fn of_ripe(items: VecDeque<Garbage>) -> Self {
+    pub(super) fn of_ripe(items: Vec<Garbage>) -> Self {
         Self {
-            ripe: items.len(),
+            ripe_end: items.len(),
+            sealed_end: items.len(),
             items,
             ..Self::default()
         }
@@ -28,7 +32,7 @@ impl Queue {
 
     #[inline]
     pub(super) fn len(&self) -> usize {
-        self.items.len()
+        self.items.len() - self.front
     }
 
     #[inline]
@@ -37,31 +41,40 @@ impl Queue {
     }
 
     pub(super) fn ripe(&self) -> usize {
-        self.ripe
+        self.ripe_end - self.front
     }
 
     #[inline(always)]
     pub(super) fn push(&mut self, garbage: Garbage) {
-        self.items.push_back(garbage);
+        self.items.push(garbage);
     }
 
     #[inline(always)]
     pub(super) fn pop_ripe(&mut self) -> Option<Garbage> {
-        self.ripe = self.ripe.checked_sub(1)?;
-        self.items.pop_front()
+        let front = self.front;
+        (front != self.ripe_end).then(|| {
+            self.front = front + 1;
+            // Its box has gone cold, and is about to be written.
+            self.items.get(front + 2).inspect(|soon| soon.prefetch());
+            // SAFETY: the item is within `items`, and is not used from there again.
+            unsafe { ptr::read(self.items.get_unchecked(front)) }
+        })
     }
 
-    pub(super) fn put_back_ripe(&mut self, garbage: Garbage) {
-        self.items.push_front(garbage);
-        self.ripe += 1;
+    /// Removes up to `most` ripe items.
+    pub(super) fn take_ripe(&mut self, most: usize) -> Vec<Garbage> {
+        let count = self.ripe().min(most);
+        let mut taken = Vec::with_capacity(count);
+        taken.extend((0..count).filter_map(|_| self.pop_ripe()));
+        taken
     }
 
     /// Seals all items that have no seal yet, and returns how many they were.
     pub(super) fn seal(&mut self, seal: u64) -> usize {
-        let count = self.items.len() - self.ripe - self.sealed;
+        let count = self.items.len() - self.sealed_end;
         if count > 0 {
             self.runs.push_back((count, seal));
-            self.sealed += count;
+            self.sealed_end += count;
         }
         count
     }
@@ -69,24 +82,31 @@ impl Queue {
     pub(super) fn ripen(&mut self, horizon: u64) {
         while let Some(&(count, _)) = self.runs.front().filter(|(_, seal)| *seal < horizon) {
             self.runs.pop_front();
-            self.sealed -= count;
-            self.ripe += count;
+            self.ripe_end += count;
         }
     }
 
-    pub(super) fn take_ripe(&mut self) -> VecDeque<Garbage> {
-        let unripe = self.items.split_off(mem::take(&mut self.ripe));
-        mem::replace(&mut self.items, unripe)
-    }
-
-    pub(super) fn shrink(&mut self) {
+    /// Reuses the room of the items that have gone, once they outnumber half of the rest.
+    pub(super) fn compact(&mut self) {
+        if 2 * self.front >= self.len() {
+            self.close_gap();
+        }
         if self.items.capacity() > ROOMY.max(8 * self.items.len()) {
             self.items.shrink_to(2 * self.items.len());
             self.runs.shrink_to_fit();
         }
     }
 
-    pub(super) fn into_items(self) -> VecDeque<Garbage> {
+    fn close_gap(&mut self) {
+        // `Garbage` has no destructor, so this only moves the rest down.
+        self.items.drain(..self.front);
+        self.ripe_end -= self.front;
+        self.sealed_end -= self.front;
+        self.front = 0;
+    }
+
+    pub(super) fn into_items(mut self) -> Vec<Garbage> {
+        self.close_gap();
         self.items
     }
 }

@@ -4,8 +4,9 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::time::Duration;
 
-use super::collect::{Collecting, TIME_LIMIT};
+use super::collect::Collecting;
 use super::pile::{Left, pile};
+use super::review::TIME_LIMIT;
 use super::{Memory, epoch};
 use crate::sync::{self, Background};
 
@@ -28,7 +29,9 @@ pub(crate) fn is_unattended() -> bool {
     IS_UNATTENDED.load(Relaxed)
 }
 
+/// In the child of a `fork`, the next transaction takes up what the parent had announced.
 pub(super) fn forget() {
+    IS_UNATTENDED.fetch_or(THREAD.is_running(), SeqCst);
     THREAD.forget();
 }
 
@@ -97,6 +100,9 @@ impl Memory {
         CALLS.store(0, Relaxed);
         VISITED_AT.store(now.as_micros() as u64, Relaxed);
         IS_UNATTENDED.store(false, SeqCst);
+        if THREAD.request(self.reclaimer_main) {
+            return;
+        }
         // The second visit takes every bin, since the next call may be far off.
         if pile().visit_bins() && pile().visit_bins() {
             self.request_reclaimer();

@@ -32,9 +32,9 @@ pub(super) enum Next {
     RetriedWithoutReading,
 }
 
-/// A transaction that has lost at least one attempt.
+/// What a transaction remembers of the attempts that it has lost.
+#[derive(Default)]
 pub(super) struct History {
-    conflicts_before_priority: u32,
     /// It has found that it needs a log, or software.
     needs_log: bool,
     contention: Option<Contention>,
@@ -45,25 +45,12 @@ pub(super) struct History {
 }
 
 impl History {
-    #[cold]
-    pub(super) fn of(history: &mut Option<Self>, conflicts_before_priority: u32) -> &mut Self {
-        history.get_or_insert(Self {
-            conflicts_before_priority,
-            needs_log: false,
-            contention: None,
-            place: None,
-            large_commit: None,
-            sleep: None,
-        })
-    }
-
     /// Whether the next attempt may run in a section, as a first one may.
     #[inline]
     pub(super) fn is_fresh(&self) -> bool {
         !self.needs_log && self.contention.is_none()
     }
 
-    #[cold]
     pub(super) fn begin(&mut self, attempt: &mut Attempt, call: &Call<'_>, local: &Local) {
         let committer = &local.committer;
         let mode = match self.contention.as_mut().map(|it| it.begin(committer)) {
@@ -74,7 +61,7 @@ impl History {
         let is_overdue = |(_, since)| sync::uptime() >= since + LARGE_COMMIT_PATIENCE;
         let avoids_large_commits =
             call.waker.is_some() && !self.large_commit.is_some_and(is_overdue);
-        attempt.begin(mode, committer.shared().author, avoids_large_commits);
+        attempt.begin(mode, avoids_large_commits);
     }
 
     #[cold]
@@ -89,6 +76,7 @@ impl History {
         &mut self,
         attempt: &Attempt,
         request: Option<StmError>,
+        conflicts_before_priority: u32,
         call: &Call<'_>,
         local: &Local,
     ) -> Next {
@@ -96,7 +84,7 @@ impl History {
             return self.needs_software();
         }
         let Some(request) = request.filter(|_| attempt.doom().is_none()) else {
-            return self.after_conflict(attempt, call, local);
+            return self.after_conflict(attempt, conflicts_before_priority, call, local);
         };
         // From here on, priority would hold off the very commit that is being waited for.
         (self.contention, self.needs_log, self.large_commit) = (None, false, None);
@@ -116,7 +104,13 @@ impl History {
         }
     }
 
-    fn after_conflict(&mut self, attempt: &Attempt, call: &Call<'_>, local: &Local) -> Next {
+    fn after_conflict(
+        &mut self,
+        attempt: &Attempt,
+        conflicts_before_priority: u32,
+        call: &Call<'_>,
+        local: &Local,
+    ) -> Next {
         local.committer.shared().counters.count(Event::CONFLICT);
         if call.has_expired() {
             return Next::GiveUp;
@@ -127,12 +121,12 @@ impl History {
             let same = self.large_commit.filter(|(known, _)| *known == token);
             self.large_commit = same.or(Some((token, now)));
             if same.is_none() {
-                contention.note_loss(attempt.size(), self.conflicts_before_priority);
+                contention.note_loss(attempt.size(), conflicts_before_priority);
             }
             return self.sleep_on(Vec::new(), now + LARGE_COMMIT_NAP, call, local);
         }
         self.large_commit = None;
-        let pauses = contention.note_loss(attempt.size(), self.conflicts_before_priority);
+        let pauses = contention.note_loss(attempt.size(), conflicts_before_priority);
         let blocker = Blocker::among(attempt.logs());
         match blocker.and_then(|it| local.with_wakeups(|wakeups| it.wait_or_end(wakeups))) {
             Some((lease, deadline)) => self.sleep_on(vec![lease], deadline, call, local),

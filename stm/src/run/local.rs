@@ -25,9 +25,10 @@ per_thread! {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Activity {
+    /// Outside any attempt, and not pinned whenever user code runs.
     Idle,
-    /// Idle, and its next attempt is to take its large logs off the shelf.
-    Shelved,
+    /// Outside any attempt, but perhaps pinned, or with large logs on its shelf.
+    Encumbered,
     InAttempt,
 }
 
@@ -35,6 +36,8 @@ pub(crate) struct Local {
     /// Borrowed by whoever set `InAttempt`. It is made just after the rest, which it points to.
     attempt: UnsafeCell<MaybeUninit<Attempt>>,
     pub(super) activity: Cell<Activity>,
+    /// The running attempt began inside another pin, which it must leave in place.
+    pub(super) was_pinned: Cell<bool>,
     /// There is something for `settle` to do.
     pub(super) is_unsettled: Cell<bool>,
     pub(crate) committer: Committer,
@@ -91,6 +94,7 @@ impl Local {
         NonNull::from(Box::leak(Box::new(Self {
             attempt: UnsafeCell::new(MaybeUninit::uninit()),
             activity: Cell::new(Activity::Idle),
+            was_pinned: Cell::new(false),
             is_unsettled: Cell::new(false),
             committer: Committer::new(memory),
             wakeups: RefCell::new(Wakeups::with_room()),
@@ -173,8 +177,11 @@ impl Local {
 
 impl Drop for Local {
     fn drop(&mut self) {
-        // SAFETY: this is the attempt's last use.
-        unsafe { self.attempt().read() }.retire(self.memory());
+        // A closure that calls `exit` leaves its attempt half done, and it leaks.
+        if !self.in_attempt() {
+            // SAFETY: this is the attempt's last use.
+            unsafe { self.attempt().read() }.retire(self.memory());
+        }
     }
 }
 

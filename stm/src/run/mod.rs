@@ -21,7 +21,7 @@ pub(crate) use outside::{drop_handle, flush, read_in_place, with_committed, writ
 use running::Running;
 pub(crate) use task::Task;
 
-use crate::attempt::result::{TryError, TryResult};
+use crate::attempt::result::{StmError, TryError, TryResult};
 use crate::attempt::{Attempt, Mode};
 use crate::memory::Collect;
 use crate::sync;
@@ -61,47 +61,101 @@ pub(crate) enum Suspended {
     Task,
 }
 
-/// Runs a thread's transaction.
-#[inline(always)]
-pub(crate) fn run<R, E>(
-    dispatch: &mut impl Dispatch,
-    call: &Call<'_>,
-    body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
-) -> Result<Result<R, E>, Suspended> {
-    resume(&Local::enter(), dispatch, call, &mut None, body)
+/// An attempt that has not committed, and is still open.
+struct Lost<R, E> {
+    /// What the closure returned, unless that was `request`.
+    outcome: Option<TryResult<R, E>>,
+    request: Option<StmError>,
 }
 
-/// The closure is called in one place, so that it is inlined and compiled once.
+/// Runs a thread's transaction. The first attempt is apart from the loop, so that it is compiled
+/// for one mode and no history.
 #[inline(always)]
+pub(crate) fn run<D: Dispatch, R, E>(
+    dispatch: &mut D,
+    call: &Call<'_>,
+    mut body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
+) -> Result<Result<R, E>, Suspended> {
+    let mut lost = None;
+    if let Some(local) = Local::current().filter(|local| Running::<D>::can_start_plainly(local)) {
+        let mut running = Running::start_plainly(&local, dispatch, call.collect);
+        if call.mode != Mode::Logged || !running.begin_in_section() {
+            running.attempt().begin(call.mode, false);
+        }
+        match attempt(running, &mut body) {
+            Ok(outcome) => return Ok(outcome),
+            Err(first) => lost = Some(first),
+        }
+    }
+    persist(dispatch, call, lost, body)
+}
+
+#[cold]
+#[inline(never)]
+fn persist<R, E>(
+    dispatch: &mut impl Dispatch,
+    call: &Call<'_>,
+    lost: Option<Lost<R, E>>,
+    body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
+) -> Result<Result<R, E>, Suspended> {
+    let mut history = History::default();
+    resume(&Local::enter(), dispatch, call, &mut history, lost, body)
+}
+
+/// Goes on from a `lost` attempt, or else from between two, until the transaction has ended or is
+/// suspended.
+#[inline]
 fn resume<D: Dispatch, R, E>(
     local: &Local,
     dispatch: &mut D,
     call: &Call<'_>,
-    history: &mut Option<History>,
+    history: &mut History,
+    mut lost: Option<Lost<R, E>>,
     mut body: impl FnMut(&mut Attempt) -> TryResult<R, E>,
 ) -> Result<Result<R, E>, Suspended> {
     loop {
-        let mut running = Running::start(local, dispatch, call, history.as_mut());
-        let (outcome, request) = match body(running.attempt()) {
-            Ok(result) if running.commit() => {
-                running.finish();
-                return Ok(Ok(result));
-            }
-            Err(TryError::Abort(error)) if running.conclude_without_writing() => {
-                drop(running);
-                return Ok(Err(error));
-            }
-            Err(TryError::Stm(request)) => (None, Some(request)),
-            lost => (Some(lost), None),
-        };
-        let history = History::of(history, D::CONFLICTS_BEFORE_PRIORITY);
-        let next = match running.cancel_section() {
-            true => history.needs_software(),
-            false => history.diagnose(running.attempt(), request, call, local),
-        };
-        drop(running);
-        // Outside the attempt, so that its destructor may run a transaction.
-        drop(outcome);
-        history.wait(next, call, local)?;
+        if let Some(Lost { outcome, request }) = lost.take() {
+            // SAFETY: `attempt` made each `Lost` on keeping the attempt open.
+            let mut running = unsafe { Running::reopen(local, dispatch, call.collect) };
+            let patience = D::CONFLICTS_BEFORE_PRIORITY;
+            let next = match running.cancel_section() {
+                true => history.needs_software(),
+                false => history.diagnose(running.attempt(), request, patience, call, local),
+            };
+            drop(running);
+            // Outside the attempt, so that its destructor may run a transaction.
+            drop(outcome);
+            history.wait(next, call, local)?;
+        }
+        let mut running = Running::start(local, dispatch, call.collect);
+        if call.mode != Mode::Logged || !history.is_fresh() || !running.begin_in_section() {
+            history.begin(running.attempt(), call, local);
+        }
+        match attempt(running, &mut body) {
+            Ok(outcome) => return Ok(outcome),
+            Err(latest) => lost = Some(latest),
+        }
     }
+}
+
+/// Runs the closure once, and ends the attempt if that ends the transaction.
+#[inline(always)]
+fn attempt<R, E>(
+    mut running: Running<'_, impl Dispatch>,
+    body: &mut impl FnMut(&mut Attempt) -> TryResult<R, E>,
+) -> Result<Result<R, E>, Lost<R, E>> {
+    let (outcome, request) = match body(running.attempt()) {
+        Ok(result) if running.commit() => {
+            running.finish();
+            return Ok(Ok(result));
+        }
+        Err(TryError::Abort(error)) if running.conclude_without_writing() => {
+            drop(running);
+            return Ok(Err(error));
+        }
+        Err(TryError::Stm(request)) => (None, Some(request)),
+        lost => (Some(lost), None),
+    };
+    running.keep_open();
+    Err(Lost { outcome, request })
 }

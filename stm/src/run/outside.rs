@@ -1,15 +1,19 @@
 //! What a thread does to variables as no part of an attempt, though perhaps during one.
 
+use std::iter;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::local::Local;
+use super::contention::Contention;
+use super::dispatch::{Dispatch, Software};
+use super::local::{Activity, Local};
 use super::section;
 use super::sleep::Sleep;
 use crate::cell::orec::{self, Author, Snapshot};
 use crate::cell::value::{self, Boxing};
 use crate::cell::{Abandoned, CellRef, clock};
 use crate::commit::{Age, Blocker, Logs, Outcome};
-use crate::memory::{self, Collect, Garbage, Spares};
+use crate::memory::{self, Collect, Garbage, Kind, Spares};
+use crate::sync;
 use crate::waiting::Place;
 
 /// Whether this thread is running a transaction's closure.
@@ -74,9 +78,17 @@ fn committed_word(cell: CellRef, local: &Local) -> u64 {
 pub(crate) fn with_committed<R>(cell: CellRef, f: impl FnOnce(u64) -> R) -> R {
     let local = Local::enter();
     section::spoil();
-    let _pin = local.memory().pin();
+    // `f` may run a transaction, which must leave the pin in place. A panic leaves this set.
+    let before = local.activity.get();
+    if before == Activity::Idle {
+        local.activity.set(Activity::Encumbered);
+    }
+    let pin = local.memory().pin();
     local.memory().protect();
-    f(committed_word(cell, &local))
+    let result = f(committed_word(cell, &local));
+    drop(pin);
+    local.activity.set(before);
+    result
 }
 
 /// Commits one write.
@@ -86,32 +98,39 @@ pub(crate) fn with_committed<R>(cell: CellRef, f: impl FnOnce(u64) -> R) -> R {
 /// `new` is a word of the cell's type, whose boxing is `boxing`, and the caller gives up its box.
 pub(crate) unsafe fn write_alone(cell: CellRef, new: u64, boxing: Option<Boxing>, local: &Local) {
     section::spoil();
-    let (memory, mut age) = (local.memory(), local.committer.age());
+    let (memory, committer) = (local.memory(), &local.committer);
+    let (mut contention, has_lease) = (Contention::default(), committer.age() != Age::NONE);
     let (pin, old) = loop {
         let pin = memory.pin();
-        match try_write_alone(cell, new, age, local) {
-            Some(old) => break (pin, old),
-            None => drop(pin),
+        committer.mark(cell);
+        let old = try_write_alone(cell, new, local);
+        let blocker = old.map_or_else(|| Blocker::of(cell, committer.age()), |_| None);
+        if !has_lease && committer.age() != Age::NONE {
+            local.with_wakeups(|wakeups| committer.end_lease(wakeups));
         }
-        if let Some(blocker) = Blocker::of(cell, age) {
-            // With an age, it waits only for the leases that exist now.
-            age = age.min(Age::next());
-            wait_for(blocker, local);
+        if let Some(old) = old {
+            break (pin, old);
+        }
+        drop(pin);
+        let pauses = contention.note_loss(1, Software::CONFLICTS_BEFORE_PRIORITY);
+        blocker.map_or_else(|| sync::spin(pauses), |blocker| wait_for(blocker, local));
+        if !has_lease {
+            contention.begin(committer);
         }
     };
     let collect = match local.in_attempt() {
         true => Collect::Nothing,
         false => Collect::Everything,
     };
-    let collection = boxing.map(|boxing| {
-        // SAFETY: the commit has unlinked the box.
-        let replaced = unsafe { boxing.garbage(old) };
-        memory.retire(std::iter::once((replaced, boxing.kind)), collect)
-    });
-    drop(pin);
-    local.settle();
-    if let Some(collection) = collection {
-        collection.finish();
+    let unpin = || {
+        drop(pin);
+        local.settle();
+    };
+    // SAFETY: the commit has unlinked the box.
+    match boxing.map(|boxing| (unsafe { boxing.garbage(old) }, boxing.kind)) {
+        None => unpin(),
+        Some((plain, Kind::Plain)) => memory.retire_all_plain(iter::once(plain), unpin),
+        Some(replaced) => memory.retire(iter::once(replaced), collect, unpin),
     }
     if collect == Collect::Everything && memory::is_unattended() {
         memory.stand_in_for_reclaimer();
@@ -119,32 +138,34 @@ pub(crate) unsafe fn write_alone(cell: CellRef, new: u64, boxing: Option<Boxing>
 }
 
 /// Returns the word that it replaced.
-fn try_write_alone(cell: CellRef, new: u64, age: Age, local: &Local) -> Option<u64> {
+fn try_write_alone(cell: CellRef, new: u64, local: &Local) -> Option<u64> {
     let committer = &local.committer;
     // A running attempt would take a value under its own thread's stamp for part of its snapshot.
     let author = match local.in_attempt() {
         true => Author::ANONYMOUS,
         false => committer.shared().author,
     };
-    let snapshot = Snapshot::at(clock().now(), author);
-    let Some((seen, old)) = cell.read(snapshot) else {
+    // A write reads nothing, so any stamp will do once the clock has caught up with it.
+    let mut snapshot = Snapshot::at(clock().now(), author);
+    let (seen, old) = cell.read(snapshot).or_else(|| {
         match cell.pair.orec() {
             found if orec::is_token(found) => committer.dislodge(cell, found),
             found => _ = clock().advance_to(orec::time_of(found)),
         }
-        return None;
-    };
+        snapshot = Snapshot::at(clock().now(), author);
+        cell.read(snapshot)
+    })?;
     let writes @ [entry] = committer.lone_write();
     entry.cell.store(cell.as_ptr(), Relaxed);
     entry.seen.store(seen, Relaxed);
     entry.new.store(new, Relaxed);
     let logs = Logs {
         snapshot,
-        age,
+        age: committer.age(),
         reads: &[],
         writes,
     };
-    let outcome = committer.commit(logs, &mut |_| {});
+    let outcome = committer.commit(logs, |_| {});
     if outcome == Outcome::CommittedBesideSleepers {
         local.with_wakeups(|wakeups| cell.notify(wakeups));
     }

@@ -1,59 +1,89 @@
 //! The bracket around one attempt: pinning before it, and leaving things whole after it.
 
-use std::mem::ManuallyDrop;
+use std::mem;
 
 use super::dispatch::Dispatch;
-use super::history::History;
 use super::local::{Activity, Local};
-use super::{Call, section};
+use super::section;
 use crate::attempt::{Attempt, Mode};
-use crate::commit::Outcome;
-use crate::memory::{self, Collect, Pin};
+use crate::commit::{Logs, Outcome};
+use crate::memory::{self, Collect};
 use crate::sync::rarely;
 
 /// An attempt in progress. Dropping it, as a panic does, discards the attempt.
+///
+/// All its state is in `Local`, so that it costs nothing to make, move or forget.
 pub(super) struct Running<'a, D: Dispatch> {
     local: &'a Local,
     dispatch: &'a mut D,
     collect: Collect,
-    pin: ManuallyDrop<Pin>,
 }
 
 impl<'a, D: Dispatch> Running<'a, D> {
+    /// Whether `start_plainly` will do.
     #[inline(always)]
-    pub(super) fn start(
-        local: &'a Local,
-        dispatch: &'a mut D,
-        call: &Call<'_>,
-        history: Option<&mut History>,
-    ) -> Self {
-        let before = local.activity.replace(Activity::InAttempt);
-        if before != Activity::Idle {
-            start_slowly(local, before);
-        }
-        let mut running = Self {
+    pub(super) fn can_start_plainly(local: &Local) -> bool {
+        local.activity.get() == Activity::Idle
+    }
+
+    /// The caller has to begin the attempt next.
+    #[inline(always)]
+    pub(super) fn start_plainly(local: &'a Local, dispatch: &'a mut D, collect: Collect) -> Self {
+        local.activity.set(Activity::InAttempt);
+        local.memory().pin_outermost();
+        Self {
             local,
             dispatch,
-            collect: call.collect,
-            pin: ManuallyDrop::new(local.memory().pin()),
-        };
-        let shared = local.committer.shared();
-        let is_fresh = history.as_ref().is_none_or(|history| history.is_fresh());
-        if is_fresh && call.mode == Mode::Logged && running.dispatch.enter_section(&shared.counters)
-        {
-            section::begin(running.attempt());
-        } else if let Some(history) = history {
-            history.begin(running.attempt(), call, local);
-        } else {
-            (running.attempt()).begin(call.mode, shared.author, call.waker.is_some());
+            collect,
         }
-        running
+    }
+
+    /// As `start_plainly`, in whatever state the thread is.
+    #[inline]
+    pub(super) fn start(local: &'a Local, dispatch: &'a mut D, collect: Collect) -> Self {
+        if Self::can_start_plainly(local) {
+            return Self::start_plainly(local, dispatch, collect);
+        }
+        start_slowly(local);
+        Self {
+            local,
+            dispatch,
+            collect,
+        }
+    }
+
+    /// Lets go of the attempt without ending it, for `reopen`.
+    #[inline(always)]
+    pub(super) fn keep_open(self) {
+        mem::forget(self);
+    }
+
+    /// # Safety
+    ///
+    /// The thread's attempt has been kept open, and this is the first call since.
+    #[inline(always)]
+    pub(super) unsafe fn reopen(local: &'a Local, dispatch: &'a mut D, collect: Collect) -> Self {
+        Self {
+            local,
+            dispatch,
+            collect,
+        }
     }
 
     #[inline(always)]
     pub(super) fn attempt(&mut self) -> &mut Attempt {
-        // SAFETY: `start` lets one `Running` exist per thread, and only it reaches the attempt.
+        // SAFETY: one `Running` exists per thread, and only it reaches the attempt.
         unsafe { &mut *self.local.attempt() }
+    }
+
+    /// Begins the attempt in a section, if the dispatcher opens one.
+    #[inline(always)]
+    pub(super) fn begin_in_section(&mut self) -> bool {
+        let has_entered = (self.dispatch).enter_section(&self.local.committer.shared().counters);
+        if has_entered {
+            section::begin(self.attempt());
+        }
+        has_entered
     }
 
     /// Makes the attempt's writes take effect, or returns false.
@@ -66,21 +96,20 @@ impl<'a, D: Dispatch> Running<'a, D> {
             rarely();
             return false;
         }
-        if attempt.is_in_section() {
-            return section::commit(attempt, local, self.dispatch);
-        }
-        // Without writes, the reads form a snapshot that was current at some point in the attempt.
-        if attempt.has_writes() {
-            if self.dispatch.wants_commit_section() {
+        if attempt.may_have_writes() {
+            if self.dispatch.wants_commit_section() && attempt.has_writes() {
                 rarely();
                 if let Some(outcome) = section::commit_alone(attempt, local, self.dispatch) {
                     return conclude(outcome, attempt, local);
                 }
             }
-            if !commit_writes(attempt, local, self.dispatch) {
+            if !conclude(commit_writes(attempt, local, self.dispatch), attempt, local) {
                 return false;
             }
+        } else if attempt.is_in_section() {
+            return section::commit(attempt, local, self.dispatch);
         }
+        // Without writes, the reads form a snapshot that was current at some point in the attempt.
         (self.dispatch).committed_in_software(&local.committer.shared().counters);
         true
     }
@@ -104,18 +133,17 @@ impl<'a, D: Dispatch> Running<'a, D> {
     /// Ends an attempt that has committed.
     #[inline(always)]
     pub(super) fn finish(self) {
-        let mut this = ManuallyDrop::new(self);
-        // SAFETY: `this` is not dropped, so the pin is taken once.
-        let pin = unsafe { ManuallyDrop::take(&mut this.pin) };
-        let (local, collect) = (this.local, this.collect);
+        let (local, collect) = (self.local, self.collect);
+        self.keep_open();
         let stands_in = collect == Collect::Everything && memory::is_unattended();
-        let attempt = this.attempt();
+        // SAFETY: as in `attempt`.
+        let attempt: &Attempt = unsafe { &*local.attempt() };
         if attempt.is_untidy() | local.is_unsettled.get() | stands_in {
-            clean_up(local, pin, true, collect);
+            clean_up(local, true, collect);
         } else if attempt.has_boxes() {
-            retire_boxes(local, pin, collect);
+            retire_boxes(local, collect);
         } else {
-            drop(pin);
+            local.memory().unpin_outermost();
             local.activity.set(Activity::Idle);
         }
     }
@@ -124,56 +152,97 @@ impl<'a, D: Dispatch> Running<'a, D> {
 impl<D: Dispatch> Drop for Running<'_, D> {
     #[inline(always)]
     fn drop(&mut self) {
-        // SAFETY: this is the pin's last use.
-        let pin = unsafe { ManuallyDrop::take(&mut self.pin) };
         // One call, so that this is inlined even into unwinding and `self` stays in registers.
-        discard(self.local, self.dispatch, pin, self.collect);
+        discard(self.local, self.dispatch, self.collect);
     }
 }
 
 #[cold]
 #[inline(never)]
-fn discard(local: &Local, dispatch: &mut impl Dispatch, pin: Pin, collect: Collect) {
+fn discard(local: &Local, dispatch: &mut impl Dispatch, collect: Collect) {
     // A panic has to come from a software rerun, since the section may yet be undone.
     // SAFETY: `InAttempt` is still set, and the `Running` that set it has made its last access.
     section::cancel(unsafe { &mut *local.attempt() }, dispatch);
-    clean_up(local, pin, false, collect);
+    clean_up(local, false, collect);
 }
 
-#[inline(never)]
-fn commit_writes(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) -> bool {
-    let outcome = (local.committer).commit(attempt.logs(), &mut |step| dispatch.reached(step));
-    conclude(outcome, attempt, local)
+/// The commit is compiled apart for one write and for two, which leaves those with no loop.
+#[inline(always)]
+fn commit_writes(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) -> Outcome {
+    #[inline(never)]
+    fn commit_exactly<const WRITES: usize>(
+        attempt: &Attempt,
+        local: &Local,
+        dispatch: &mut impl Dispatch,
+    ) -> Outcome {
+        match attempt.ordinary_logs::<WRITES>() {
+            Some(logs) => commit(logs, local, dispatch),
+            None => commit_any(attempt, local, dispatch),
+        }
+    }
+    #[inline(never)]
+    fn commit_any(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch) -> Outcome {
+        match attempt.has_writes() {
+            true => commit(attempt.logs(), local, dispatch),
+            false => Outcome::Committed,
+        }
+    }
+    #[inline(always)]
+    fn commit(logs: Logs<'_>, local: &Local, dispatch: &mut impl Dispatch) -> Outcome {
+        local.committer.commit(logs, |step| dispatch.reached(step))
+    }
+    match attempt.write_count() {
+        1 => commit_exactly::<1>(attempt, local, dispatch),
+        2 => commit_exactly::<2>(attempt, local, dispatch),
+        _ => commit_any(attempt, local, dispatch),
+    }
 }
 
 #[inline(always)]
 fn conclude(outcome: Outcome, attempt: &Attempt, local: &Local) -> bool {
+    #[cold]
+    #[inline(never)]
+    fn notify_sleepers(attempt: &Attempt, local: &Local) {
+        for cell in attempt.cells_written().filter(|cell| cell.has_sleepers()) {
+            local.with_wakeups(|wakeups| cell.notify(wakeups));
+        }
+    }
+    if outcome == Outcome::Committed {
+        return true;
+    }
+    rarely();
     if outcome == Outcome::CommittedBesideSleepers {
         notify_sleepers(attempt, local);
     }
     outcome != Outcome::Lost
 }
 
-#[inline(never)]
-fn notify_sleepers(attempt: &Attempt, local: &Local) {
-    for cell in attempt.cells_written().filter(|cell| cell.has_sleepers()) {
-        local.with_wakeups(|wakeups| cell.notify(wakeups));
-    }
-}
-
 /// The end of a commit that leaves nothing but the boxes that it replaced.
 #[inline(never)]
-fn retire_boxes(local: &Local, pin: Pin, collect: Collect) {
-    // SAFETY: the attempt has committed, and its `Running` has made its last access.
-    let collection = unsafe { (*local.attempt()).retire_replaced(collect) };
-    drop(pin);
-    local.activity.set(Activity::Idle);
-    collection.finish();
+fn retire_boxes(local: &Local, collect: Collect) {
+    hand_over_boxes(local, collect, || {
+        local.memory().unpin_outermost();
+        local.activity.set(Activity::Idle);
+    });
+}
+
+/// Retires what a committed attempt replaced, has `end` end it, and collects.
+#[inline(always)]
+fn hand_over_boxes(local: &Local, collect: Collect, end: impl FnOnce()) {
+    // SAFETY: its `Running` has made its last access, and nothing uses it until `end` is called.
+    let (is_plain, replaced) = unsafe {
+        let attempt = &mut *local.attempt();
+        (attempt.has_only_plain_boxes(), attempt.replaced())
+    };
+    match is_plain {
+        true => (local.memory()).retire_all_plain(replaced.map(|(garbage, _)| garbage), end),
+        false => local.memory().retire(replaced, collect, end),
+    }
 }
 
 #[cold]
 #[inline(never)]
-fn clean_up(local: &Local, pin: Pin, committed: bool, collect: Collect) {
+fn clean_up(local: &Local, committed: bool, collect: Collect) {
     // SAFETY: `InAttempt` is still set, and the `Running` that set it has made its last access.
     let attempt: &mut Attempt = unsafe { &mut *local.attempt() };
     // Priority ends first, in a panic too: hooks and destructors may wait for what it holds off.
@@ -181,20 +250,10 @@ fn clean_up(local: &Local, pin: Pin, committed: bool, collect: Collect) {
         local.with_wakeups(|wakeups| local.committer.end_lease(wakeups));
     }
     let hooks = attempt.tidy(committed);
-    // SAFETY: an attempt that did not commit has no boxes after `tidy`.
-    let collection = (attempt.has_boxes()).then(|| unsafe { attempt.retire_replaced(collect) });
-    let has_shelved = attempt.shelve();
-    drop(pin);
-    // From here on, user code may run transactions of its own.
-    (local.activity).set(if has_shelved {
-        Activity::Shelved
-    } else {
-        Activity::Idle
-    });
-    local.settle();
-    local.memory().run_deferred();
-    if let Some(collection) = collection {
-        collection.finish();
+    // An attempt that did not commit has no boxes after `tidy`.
+    match attempt.has_boxes() {
+        true => hand_over_boxes(local, collect, || end_attempt(local)),
+        false => end_attempt(local),
     }
     if committed && collect == Collect::Everything && memory::is_unattended() {
         local.memory().stand_in_for_reclaimer();
@@ -204,15 +263,39 @@ fn clean_up(local: &Local, pin: Pin, committed: bool, collect: Collect) {
     }
 }
 
+/// Unpins, and does the thread's own work that has waited for that.
+fn end_attempt(local: &Local) {
+    let was_pinned = local.was_pinned.replace(false);
+    // SAFETY: `InAttempt` is still set, and `clean_up` has made its last access.
+    let activity = match unsafe { &mut *local.attempt() }.shelve() || was_pinned {
+        true => Activity::Encumbered,
+        false => Activity::Idle,
+    };
+    if !was_pinned {
+        local.memory().unpin_outermost();
+    }
+    // From here on, user code may run transactions of its own.
+    local.activity.set(activity);
+    local.settle();
+    local.memory().run_deferred();
+}
+
 #[cold]
-fn start_slowly(local: &Local, before: Activity) {
+fn start_slowly(local: &Local) {
     assert!(
-        before == Activity::Shelved,
+        !local.in_attempt(),
         "nested transaction: `atomically` or one of its relatives was called inside another \
          transaction; pass the outer `Transaction` down instead"
     );
-    // SAFETY: the caller has just set `InAttempt`.
-    unsafe { &mut *local.attempt() }.unshelve();
+    if local.activity.replace(Activity::InAttempt) == Activity::Encumbered {
+        // SAFETY: we have just set `InAttempt`.
+        unsafe { &mut *local.attempt() }.unshelve();
+    }
+    // A transaction that a value's `clone` or `Debug` runs is inside that read's pin.
+    match local.memory().is_pinned() {
+        true => local.was_pinned.set(true),
+        false => local.memory().pin_outermost(),
+    }
     // So that the attempt ends in `clean_up`.
     local.is_unsettled.set(true);
 }

@@ -54,7 +54,7 @@ enum Stage {
 pub(crate) struct Task {
     stage: Stage,
     limit: Duration,
-    history: Option<History>,
+    history: History,
 }
 
 impl Task {
@@ -62,7 +62,7 @@ impl Task {
         Self {
             stage: Stage::New,
             limit,
-            history: None,
+            history: History::default(),
         }
     }
 
@@ -81,7 +81,7 @@ impl Task {
             ..Call::ORDINARY
         };
         let outcome = (self.prepare(&call, waker, &local))
-            .and_then(|()| resume(&local, dispatch, &call, &mut self.history, body));
+            .and_then(|()| resume(&local, dispatch, &call, &mut self.history, None, body));
         match outcome {
             Ok(result) => Poll::Ready(Ok(result)),
             Err(Suspended::TimedOut) => Poll::Ready(Err(TimedOut)),
@@ -103,9 +103,7 @@ impl Task {
                 panic!("a transaction's future was polled after it had finished or panicked")
             }
         }
-        let Some(history) = &mut self.history else {
-            return Ok(());
-        };
+        let history = &mut self.history;
         if (history.sleep.as_ref()).is_some_and(|sleep| sleep.wakes(waker) && !sleep.is_due()) {
             return Err(Suspended::Task);
         }
@@ -115,7 +113,7 @@ impl Task {
     fn suspend(&mut self, waker: &Waker, local: &Local) {
         self.stage = Stage::Suspended;
         local.streak.count.set(0);
-        let sleep = (self.history.as_ref()).and_then(|history| history.sleep.as_ref());
+        let sleep = self.history.sleep.as_ref();
         if sleep.is_none_or(|sleep| sleep.is_due() || sleep.must_poll()) {
             waker.wake_by_ref();
         }

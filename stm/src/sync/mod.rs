@@ -2,7 +2,8 @@
 //!
 //! Every access to an ownership record, the clock, a commit's status, a priority mark or a cell's
 //! count of sleepers is `SeqCst`, and the protocol's arguments appeal to their single order. The
-//! one exception is a revocable store, which only ends an ownership and needs no more than release.
+//! exceptions are stores that replace the storer's own token, which need no more than release, and
+//! those that a section or a commit's first swap publishes.
 
 #[cfg(hytm_loom)]
 mod model;
@@ -30,9 +31,9 @@ mod pair;
 #[cfg(hytm_loom)]
 #[path = "pair_model.rs"]
 mod pair;
-pub(crate) use pair::Pair;
 #[cfg(hytm_loom)]
 pub use pair::end_modelled_section;
+pub(crate) use pair::{Pair, prefetch_line};
 
 mod background;
 pub(crate) use background::Background;

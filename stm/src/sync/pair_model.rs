@@ -83,7 +83,7 @@ impl Pair {
     pub(crate) fn expect_write(&self) {}
 }
 
-pub(super) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}
+pub(crate) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}
 
 std::thread_local! {
     /// What the open section has overwritten. Loom runs all its threads on one real thread.

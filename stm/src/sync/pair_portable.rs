@@ -77,4 +77,4 @@ impl Pair {
     pub(crate) fn expect_write(&self) {}
 }
 
-pub(super) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}
+pub(crate) fn prefetch_line<const WRITE: bool>(_address: *const u8) {}

@@ -102,7 +102,7 @@ impl Pair {
 }
 
 #[inline(always)]
-pub(super) fn prefetch_line<const WRITE: bool>(address: *const u8) {
+pub(crate) fn prefetch_line<const WRITE: bool>(address: *const u8) {
     // SAFETY: a prefetch changes no state that a program can see, and never faults.
     unsafe {
         if WRITE {

@@ -8,11 +8,10 @@ const LARGEST: usize = 4 * LINE;
 #[inline(always)]
 pub(crate) fn prefetch<T, const WRITE: bool>(value: *const T) {
     if const { LINE < size_of::<T>() && size_of::<T>() <= LARGEST } {
-        for offset in (0..size_of::<T>() - 1)
-            .step_by(LINE)
-            .chain([size_of::<T>() - 1])
-        {
+        let fetch = |offset: usize| {
             super::pair::prefetch_line::<WRITE>(value.cast::<u8>().wrapping_add(offset));
-        }
+        };
+        (0..size_of::<T>().div_ceil(LINE)).for_each(|line| fetch(line * LINE));
+        fetch(size_of::<T>() - 1);
     }
 }

@@ -11,7 +11,7 @@ impl PlainStores {
         None
     }
 
-    pub(crate) fn store(self, _: &Revocation, _: u64, _: &Pair, _: (u64, u64)) -> bool {
+    pub(crate) fn store(self, _: &Revocation, _: u64, _: &Pair, _: u64, _: Option<u64>) -> bool {
         match self {}
     }
 

@@ -51,55 +51,66 @@ impl PlainStores {
         Some(Self(area))
     }
 
-    /// Stores the value and then the record, unless `number` is revoked. Returns whether it did
-    /// both; if not, it may have stored the value alone.
+    /// Stores the value, if there is one, and then the record, unless `number` is revoked. Returns
+    /// whether it did all that; if not, it may have stored the value alone.
     #[inline(always)]
     pub(crate) fn store(
         self,
         revocation: &Revocation,
         number: u64,
         pair: &Pair,
-        (orec, value): (u64, u64),
+        orec: u64,
+        value: Option<u64>,
     ) -> bool {
         let sequence: usize;
-        // SAFETY: the area is this thread's, and both stores are aligned words of atomics, with
-        // release ordering as every store has here. Label 2 is a `struct rseq_cs` for the code
-        // from 3 to 4, which the store just before 3 arms. The handler, 5, follows the signature
-        // that glibc registered, and leaves the block at its end like the straight path.
+        // Label 2 is a `struct rseq_cs` for the code from 3 to 4, which the store just before 3
+        // arms. The handler, 5, follows the signature that glibc registered.
+        macro_rules! restartable {
+            ($($stores:literal),+; $($operands:tt)*) => {
+                asm!(
+                    ".pushsection .data.rel.ro.hytm_rseq, \"aw\"",
+                    ".balign 32",
+                    "2: .quad 0, 3f, 4f - 3f, 5f",
+                    ".popsection",
+                    "lea {sequence}, [rip + 2b]",
+                    "mov [{area} + 8], {sequence}",
+                    "3: cmp [{requested}], {number}",
+                    "jae 5f",
+                    $($stores,)+
+                    "4:",
+                    ".subsection 1",
+                    ".byte 0x0f, 0xb9, 0x3d",
+                    ".long 0x53053053",
+                    "5: xor {sequence:e}, {sequence:e}",
+                    "jmp 4b",
+                    ".previous",
+                    sequence = out(reg) sequence,
+                    area = in(reg) self.0.as_ptr(),
+                    requested = in(reg) revocation.requested.as_ptr(),
+                    number = in(reg) number,
+                    pair = in(reg) ptr::from_ref(pair),
+                    orec = in(reg) orec,
+                    $($operands)*
+                    options(nostack),
+                )
+            };
+        }
+        // SAFETY: the area is this thread's, and the stores are to aligned words of atomics, with
+        // release ordering as every store has here. The handler leaves the block at its end, as
+        // the straight path does.
         unsafe {
-            asm!(
-                ".pushsection .data.rel.ro.hytm_rseq, \"aw\"",
-                ".balign 32",
-                "2: .quad 0, 3f, 4f - 3f, 5f",
-                ".popsection",
-                "lea {sequence}, [rip + 2b]",
-                "mov [{area} + 8], {sequence}",
-                "3: cmp [{requested}], {number}",
-                "jae 5f",
-                "mov [{pair} + 8], {value}",
-                "mov [{pair}], {orec}",
-                "4:",
-                ".subsection 1",
-                ".byte 0x0f, 0xb9, 0x3d",
-                ".long 0x53053053",
-                "5: xor {sequence:e}, {sequence:e}",
-                "jmp 4b",
-                ".previous",
-                sequence = out(reg) sequence,
-                area = in(reg) self.0.as_ptr(),
-                requested = in(reg) revocation.requested.as_ptr(),
-                number = in(reg) number,
-                pair = in(reg) ptr::from_ref(pair),
-                orec = in(reg) orec,
-                value = in(reg) value,
-                options(nostack),
-            );
+            match value {
+                None => restartable!("mov [{pair}], {orec}";),
+                Some(value) => restartable!(
+                    "mov [{pair} + 8], {value}", "mov [{pair}], {orec}"; value = in(reg) value,
+                ),
+            }
         }
         sequence != 0
     }
 
-    /// Ends a run of stores. The kernel must not be left pointing at code that may be unloaded.
-    #[inline(always)]
+    /// The thread has made its last store, and must not leave the kernel pointing at code that may
+    /// be unloaded. Until now, its thread-local destructor has kept that code loaded.
     pub(crate) fn finish(self) {
         // SAFETY: the area is this thread's.
         unsafe { (&raw mut (*self.0.as_ptr()).sequence).write_volatile(0) };

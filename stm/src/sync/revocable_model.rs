@@ -22,11 +22,13 @@ impl PlainStores {
         revocation: &Revocation,
         number: u64,
         pair: &Pair,
-        (orec, value): (u64, u64),
+        orec: u64,
+        value: Option<u64>,
     ) -> bool {
         let is_allowed = || revocation.requested.load(SeqCst) < number;
-        pair.change(|words| is_allowed().then(|| words.1 = value).is_some())
-            && pair.change(|words| is_allowed().then(|| words.0 = orec).is_some())
+        value.is_none_or(|value| {
+            pair.change(|words| is_allowed().then(|| words.1 = value).is_some())
+        }) && pair.change(|words| is_allowed().then(|| words.0 = orec).is_some())
     }
 
     pub(crate) fn finish(self) {}

@@ -1,0 +1,138 @@
+//! Taking a commit from any step to its end, whatever stands in its way.
+//!
+//! Its owner and any number of helpers may run this at once. Every write is a swap that expects
+//! the token, or the stamp before it, so a late one changes no value.
+//!
+//! Cells are taken in no order, so two commits may each need what the other owns. The one with
+//! the worse rank then aborts, and the best-ranked commit under way fails only if another succeeds.
+
+use super::Step;
+use super::committer::{Committer, issuer_of};
+use super::descriptor::{ABORTED, Plan};
+use super::lease::Blocker;
+use crate::cell::orec::{self, Author};
+use crate::cell::{CellRef, clock};
+use crate::sync;
+
+/// Why a helper stopped working on a commit. Its owner never does.
+pub(super) enum Detour {
+    Closed,
+    /// This cell holds this token, of a decided commit that has to finish first.
+    Blocked(CellRef, u64),
+}
+
+impl Plan<'_> {
+    /// Steps 2 to 6. `owner` is `None` for a helper. Returns whether the commit succeeded.
+    pub(super) fn complete(
+        &self,
+        owner: Option<&Committer>,
+        reached: &mut dyn FnMut(Step),
+    ) -> Result<bool, Detour> {
+        let mut proposal = ABORTED;
+        if self.acquire(owner, reached)? {
+            let author = owner.map_or(Author::ANONYMOUS, |_| self.logs.snapshot.author);
+            let stamp = author.stamp(clock().now());
+            reached(Step::Stamped);
+            if self.validate(owner)? {
+                reached(Step::Validated);
+                proposal = stamp;
+            }
+        }
+        let verdict = self.decide(proposal).ok_or(Detour::Closed)?;
+        reached(Step::Decided);
+        self.release(verdict, reached)?;
+        Ok(verdict != ABORTED)
+    }
+
+    /// Returns false if the commit has to abort, or is decided already.
+    fn acquire(
+        &self,
+        owner: Option<&Committer>,
+        reached: &mut dyn FnMut(Step),
+    ) -> Result<bool, Detour> {
+        for (index, entry) in self.logs.writes.iter().enumerate() {
+            let (cell, seen) = self.write(entry, &entry.seen).ok_or(Detour::Closed)?;
+            loop {
+                let found = cell.pair.orec();
+                if self.is_decided().ok_or(Detour::Closed)? {
+                    return Ok(false);
+                }
+                if found == self.token {
+                    break;
+                }
+                if found == seen {
+                    if cell.pair.swap_orec(seen, self.token).is_ok() {
+                        break;
+                    }
+                } else if !self.get_past(cell, found, owner)? {
+                    return Ok(false);
+                }
+            }
+            if Blocker::of(cell, self.logs.age).is_some() {
+                return Ok(false);
+            }
+            reached(Step::Acquired(index));
+        }
+        Ok(true)
+    }
+
+    fn validate(&self, owner: Option<&Committer>) -> Result<bool, Detour> {
+        for entry in self.logs.reads {
+            let cell = self.cell(entry).ok_or(Detour::Closed)?;
+            loop {
+                let found = cell.pair.orec();
+                if self.logs.snapshot.still_holds(found) || found == self.token {
+                    break;
+                }
+                if !self.get_past(cell, found, owner)? {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    /// Deals with finding `found` in a cell that this commit needs. Returns false if it has to
+    /// abort, and true if the cell is worth another look.
+    ///
+    /// An owner clears its way and carries on. A helper changes commits instead, so nothing
+    /// recurses.
+    fn get_past(
+        &self,
+        cell: CellRef,
+        found: u64,
+        owner: Option<&Committer>,
+    ) -> Result<bool, Detour> {
+        if !orec::is_token(found) || orec::rank_of(found) < orec::rank_of(self.token) {
+            return Ok(false);
+        }
+        // A rival that is running will finish, or give way when it meets one of our tokens.
+        if owner.is_some() && sync::holds_soon(|| cell.pair.orec() != found) {
+            return Ok(true);
+        }
+        issuer_of(found).abort(found);
+        owner.ok_or(Detour::Blocked(cell, found))?.help(cell, found);
+        Ok(true)
+    }
+
+    fn release(&self, verdict: u64, reached: &mut dyn FnMut(Step)) -> Result<(), Detour> {
+        for (index, entry) in self.logs.writes.iter().enumerate() {
+            let word = if verdict == ABORTED {
+                &entry.seen
+            } else {
+                &entry.new
+            };
+            let (cell, word) = self.write(entry, word).ok_or(Detour::Closed)?;
+            // Even a swap that fails would take the line from whoever has it.
+            let (found, value) = cell.pair.load();
+            if found == self.token && verdict == ABORTED {
+                let _ = cell.pair.swap_orec(self.token, word);
+            } else if found == self.token {
+                // The owner's plain stores are over, so a failure means that this is done.
+                cell.pair.swap_both((self.token, value), (verdict, word));
+            }
+            reached(Step::Released(index));
+        }
+        Ok(())
+    }
+}
