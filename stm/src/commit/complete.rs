@@ -106,6 +106,10 @@ impl Plan<'_> {
         if !orec::is_token(found) || orec::rank_of(found) < orec::rank_of(self.token) {
             return Ok(false);
         }
+        let held = owner.and_then(|owner| owner.held.get());
+        if orec::is_large(found) && held.is_some_and(|held| held.avoids_large_commits) {
+            return Ok(false);
+        }
         // A rival that is running will finish, or give way when it meets one of our tokens.
         if owner.is_some() && sync::holds_soon(|| cell.pair.orec() != found) {
             return Ok(true);

@@ -6,6 +6,7 @@
 //!
 //! - Any number of leases run at once, and only transactions that share a cell wait for each other.
 //! - Waits lead only to older transactions, so they form no circle, and the oldest loses to nobody.
+//! - A cell has one mark, so a younger lease loses its hold on a cell when an older one there ends.
 //! - A lease has a deadline, after which any waiter ends it. A stopped holder only delays others.
 
 use std::sync::Arc;
@@ -79,6 +80,10 @@ impl Lease {
 }
 
 impl Source for &'static Lease {
+    fn satisfies_everybody(&self) -> bool {
+        true
+    }
+
     fn read(&self) -> Reading {
         Reading {
             shows: self.mark.load(SeqCst).into(),
@@ -92,16 +97,22 @@ impl Source for &'static Lease {
 pub(super) struct Held {
     mark: u32,
     age: Age,
+    /// It is a task's, which gives way to a large commit rather than undo all of that.
+    pub(super) avoids_large_commits: bool,
 }
 
 impl Committer {
-    pub(crate) fn take_lease(&self, age: Age, deadline: Duration) {
+    pub(crate) fn take_lease(&self, age: Age, deadline: Duration, avoids_large_commits: bool) {
         let shared = self.shared();
         let (lease, mark) = (&shared.lease, shared.lease.next_mark());
         lease.age.store(age.0, Relaxed);
         lease.deadline.store(deadline.as_micros() as u64, Relaxed);
         lease.mark.swap(mark, SeqCst);
-        self.held.set(Some(Held { mark, age }));
+        self.held.set(Some(Held {
+            mark,
+            age,
+            avoids_large_commits,
+        }));
         shared.counters.count(Event::PRIORITY);
     }
 
@@ -118,7 +129,7 @@ impl Committer {
 
     /// Keeps younger commits off `cell` for as long as our lease, or an older one there, lasts.
     pub(crate) fn mark(&self, cell: CellRef) {
-        let Some(Held { mark, age }) = self.held.get() else {
+        let Some(Held { mark, age, .. }) = self.held.get() else {
             return;
         };
         // A holder whose lease has been ended must not overwrite others' marks.

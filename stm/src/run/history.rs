@@ -12,10 +12,11 @@ use crate::commit::{Blocker, Event};
 use crate::sync;
 use crate::waiting::{Place, Seen};
 
-/// A task looks this often whether a large commit has finished.
-const LARGE_COMMIT_NAP: Duration = Duration::from_millis(1);
-/// After this long, it takes the commit's owner to be stopped, and helps.
-const LARGE_COMMIT_PATIENCE: Duration = Duration::from_millis(250);
+/// A task that a large commit is in the way of sleeps for this long, and then for ever longer.
+const FIRST_NAP: Duration = Duration::from_millis(1);
+const LONGEST_NAP: Duration = Duration::from_millis(32);
+/// After naps that add up to this, it takes the commit's owner to be stopped, and helps.
+const LARGE_COMMIT_PATIENCE: Duration = Duration::from_secs(1);
 
 /// What to do once the lost attempt has ended.
 #[derive(Clone, Copy)]
@@ -39,7 +40,7 @@ pub(super) struct History {
     needs_log: bool,
     contention: Option<Contention>,
     place: Option<Place>,
-    /// The large commit that is in a task's way, and since when.
+    /// The large commit that is in a task's way, and how long it has napped for that.
     large_commit: Option<(u64, Duration)>,
     pub(super) sleep: Option<Sleep>,
 }
@@ -53,14 +54,18 @@ impl History {
 
     pub(super) fn begin(&mut self, attempt: &mut Attempt, call: &Call<'_>, local: &Local) {
         let committer = &local.committer;
-        let mode = match self.contention.as_mut().map(|it| it.begin(committer)) {
+        let is_overdue = |(_, napped)| napped > LARGE_COMMIT_PATIENCE;
+        let avoids_large_commits =
+            call.waker.is_some() && !self.large_commit.is_some_and(is_overdue);
+        let mode = match self
+            .contention
+            .as_mut()
+            .map(|it| it.begin(committer, avoids_large_commits))
+        {
             Some(true) => Mode::Prioritized,
             None if !self.needs_log => call.mode,
             _ => Mode::Logged,
         };
-        let is_overdue = |(_, since)| sync::uptime() >= since + LARGE_COMMIT_PATIENCE;
-        let avoids_large_commits =
-            call.waker.is_some() && !self.large_commit.is_some_and(is_overdue);
         attempt.begin(mode, avoids_large_commits);
     }
 
@@ -117,13 +122,17 @@ impl History {
         }
         let contention = self.contention.get_or_insert_default();
         if attempt.doom() == Some(Doom::LargeCommit) {
-            let (token, now) = (attempt.large_commit(), sync::uptime());
-            let same = self.large_commit.filter(|(known, _)| *known == token);
-            self.large_commit = same.or(Some((token, now)));
-            if same.is_none() {
-                contention.note_loss(attempt.size(), conflicts_before_priority);
-            }
-            return self.sleep_on(Vec::new(), now + LARGE_COMMIT_NAP, call, local);
+            let token = attempt.large_commit();
+            let napped = match self.large_commit {
+                Some((known, napped)) if known == token => napped,
+                _ => {
+                    contention.note_loss(attempt.size(), conflicts_before_priority);
+                    Duration::ZERO
+                }
+            };
+            let nap = napped.clamp(FIRST_NAP, LONGEST_NAP);
+            self.large_commit = Some((token, napped + nap));
+            return self.sleep_on(Vec::new(), sync::uptime() + nap, call, local);
         }
         self.large_commit = None;
         let pauses = contention.note_loss(attempt.size(), conflicts_before_priority);

@@ -23,6 +23,9 @@ per_thread! {
     static OWNER: Cell<Option<Entered>> = Cell::new(None);
 }
 
+/// Wakers nest this deep. The wake-ups that they cause beyond that are left to an outer one's caller.
+const DEEPEST_DELIVERY: u8 = 4;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Activity {
     /// Outside any attempt, and not pinned whenever user code runs.
@@ -42,6 +45,7 @@ pub(crate) struct Local {
     pub(super) is_unsettled: Cell<bool>,
     pub(crate) committer: Committer,
     wakeups: RefCell<Wakeups>,
+    delivery_depth: Cell<u8>,
     /// What the thread was last woken with. Its next attempt has to come first.
     turn: Cell<Option<Turn>>,
     pub(super) spinner: Spinner,
@@ -98,6 +102,7 @@ impl Local {
             is_unsettled: Cell::new(false),
             committer: Committer::new(memory),
             wakeups: RefCell::new(Wakeups::with_room()),
+            delivery_depth: Cell::new(0),
             turn: Cell::new(None),
             spinner: Spinner::default(),
             streak: Streak::default(),
@@ -167,11 +172,21 @@ impl Local {
 
     /// The thread is outside any attempt.
     pub(super) fn deliver_wakeups(&self) {
-        // A waker may run transactions, which leave the list empty again.
+        // A waker may poll its task, which passes its turn to the next, and so on for thousands.
+        let depth = self.delivery_depth.get();
+        if depth == DEEPEST_DELIVERY {
+            return;
+        }
+        self.delivery_depth.set(depth + 1);
         let mut wakeups = self.wakeups.replace(Wakeups::none());
-        wakeups.deliver();
-        mem::swap(&mut wakeups, &mut self.wakeups.borrow_mut());
-        wakeups.deliver();
+        while wakeups.deliver() {
+            mem::swap(&mut wakeups, &mut self.wakeups.borrow_mut());
+        }
+        // Whichever list has room stays.
+        if !self.wakeups.borrow().has_room() {
+            self.wakeups.replace(wakeups);
+        }
+        self.delivery_depth.set(depth);
     }
 }
 

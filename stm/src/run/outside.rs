@@ -115,7 +115,7 @@ pub(crate) unsafe fn write_alone(cell: CellRef, new: u64, boxing: Option<Boxing>
         let pauses = contention.note_loss(1, Software::CONFLICTS_BEFORE_PRIORITY);
         blocker.map_or_else(|| sync::spin(pauses), |blocker| wait_for(blocker, local));
         if !has_lease {
-            contention.begin(committer);
+            contention.begin(committer, false);
         }
     };
     let collect = match local.in_attempt() {

@@ -9,14 +9,14 @@
 //! A requester publishes its work and then sets `NOTIFIED`. The thread clears that and then looks,
 //! and can stop only from `RUNNING`. So no request is lost. Every access is `SeqCst`.
 
-use std::io::{self, Write};
+use std::ptr;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicU8, AtomicUsize};
 use std::thread::{self, Thread};
 use std::time::Duration;
-use std::{env, ptr};
 
 use super::os::with_signals_blocked;
+use super::setting::is_off;
 
 const STOPPED: u8 = 0;
 const RUNNING: u8 = 1;
@@ -25,7 +25,6 @@ const NOTIFIED: u8 = 2;
 /// As much as a main thread has, since it runs the program's destructors.
 const STACK_SIZE: usize = 8 << 20;
 
-const SETTING: &str = "HYTM_BACKGROUND";
 const UNDECIDED: u8 = 0;
 const ALLOWED: u8 = 1;
 const FORBIDDEN: u8 = 2;
@@ -48,27 +47,15 @@ pub fn set_background_threads(allowed: bool) {
 
 fn is_allowed() -> bool {
     if PERMISSION.load(Relaxed) == UNDECIDED {
-        let _ = PERMISSION.compare_exchange(UNDECIDED, read_setting(), Relaxed, Relaxed);
+        let setting = if is_off("HYTM_BACKGROUND") {
+            FORBIDDEN
+        } else {
+            ALLOWED
+        };
+        let _ = PERMISSION.compare_exchange(UNDECIDED, setting, Relaxed, Relaxed);
     }
     // Miri reports a thread that outlives `main` as an error.
     PERMISSION.load(Relaxed) == ALLOWED && !cfg!(any(miri, target_family = "wasm"))
-}
-
-fn read_setting() -> u8 {
-    let value = env::var_os(SETTING).unwrap_or_default();
-    match value.to_string_lossy().trim().to_ascii_lowercase().as_str() {
-        "" | "auto" => ALLOWED,
-        "off" => FORBIDDEN,
-        _ => {
-            // A closed standard error is no reason to fail a transaction.
-            let _ = writeln!(
-                io::stderr(),
-                "hytm: {SETTING} is set to {value:?}, which is neither \"auto\" nor \"off\"; \
-                 background threads stay allowed"
-            );
-            ALLOWED
-        }
-    }
 }
 
 /// Under loom it claims to be running and does nothing, so that no model leans on it.

@@ -46,6 +46,7 @@ mod os;
 pub(crate) use os::on_fork_in_child;
 mod revocable;
 pub(crate) use revocable::{PlainStores, Revocation};
+mod setting;
 mod slots;
 pub(crate) use slots::{SLOT_BITS, Slot, Slots};
 mod stack;

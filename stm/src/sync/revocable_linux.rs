@@ -12,6 +12,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::{process, ptr};
 
 use super::Revocation;
+use crate::sync::setting::is_off;
 use crate::sync::{Pair, RaceBox};
 
 const MEMBARRIER_QUERY: libc::c_int = 0;
@@ -119,6 +120,9 @@ impl PlainStores {
 
 /// Where glibc keeps each thread's area, if it has registered them and the kernel has the barrier.
 fn offset_of_area() -> Option<isize> {
+    if is_off("HYTM_MEMBARRIER") {
+        return None;
+    }
     // SAFETY: the names are C strings, and glibc gives these two constants these types.
     let (offset, size) = unsafe {
         let offset = libc::dlsym(libc::RTLD_DEFAULT, c"__rseq_offset".as_ptr());
@@ -151,7 +155,7 @@ pub(super) fn barrier() {
         let _ = writeln!(
             io::stderr(),
             "hytm: `membarrier` worked at first and now fails ({cause}): allow that system call, \
-             or build hytm with its `portable` feature"
+             or set HYTM_MEMBARRIER=off"
         );
         process::abort();
     }

@@ -6,15 +6,15 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::Revocation;
 use crate::sync::Pair;
+use crate::sync::setting::is_off;
 
 #[derive(Clone, Copy)]
 pub(crate) struct PlainStores(());
 
 impl PlainStores {
-    /// `HYTM_MODEL_SWAPS` makes the models run as on a system that has none.
     pub(crate) fn for_this_thread() -> Option<Self> {
-        static SWAPS: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
-        (!SWAPS.get_or_init(|| std::env::var_os("HYTM_MODEL_SWAPS").is_some())).then_some(Self(()))
+        static IS_OFF: std::sync::OnceLock<bool> = std::sync::OnceLock::new();
+        (!IS_OFF.get_or_init(|| is_off("HYTM_MEMBARRIER"))).then_some(Self(()))
     }
 
     pub(crate) fn store(

@@ -35,6 +35,11 @@ pub(crate) struct Reading {
 /// Something to sleep on. Its loads are `SeqCst`, and so is a writer's first step.
 pub(crate) trait Source: Send + Sync {
     fn read(&self) -> Reading;
+
+    /// Whether no sleeper can use a change up, so that all may as well be woken at once.
+    fn satisfies_everybody(&self) -> bool {
+        false
+    }
 }
 
 #[derive(Default)]
@@ -151,7 +156,8 @@ impl WaitList {
     fn cover_those_behind(self: &Arc<Self>, guarded: &mut Guarded, wakeups: &mut Wakeups) {
         let Guarded { queue, is_timed } = guarded;
         if queue.has_turns_out() && queue.len() > 0 {
-            let is_covered = timer::is_running()
+            let is_covered = !self.source.satisfies_everybody()
+                && timer::is_running()
                 && (std::mem::replace(is_timed, true) || timer::time_turns_of(self));
             if !is_covered {
                 queue.wake(usize::MAX, self.read().shows, wakeups);

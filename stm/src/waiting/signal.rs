@@ -27,8 +27,14 @@ impl Wakeups {
         Self(Vec::with_capacity(8))
     }
 
-    /// In the order in which they were decided. The caller is outside any attempt.
-    pub(crate) fn deliver(&mut self) {
+    pub(crate) fn has_room(&self) -> bool {
+        self.0.capacity() > 0
+    }
+
+    /// In the order in which they were decided. The caller is outside any attempt. Returns whether
+    /// there were any.
+    pub(crate) fn deliver(&mut self) -> bool {
+        let had_any = !self.0.is_empty();
         for wakeup in self.0.drain(..) {
             contain(|| match wakeup {
                 Wakeup::Thread(thread) => thread.unpark(),
@@ -36,6 +42,7 @@ impl Wakeups {
             });
         }
         self.0.shrink_to(64);
+        had_any
     }
 }
 
