@@ -219,3 +219,43 @@ impl Sites {
         site.home()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Visits sites by key, and gives for each how often it had been visited before.
+    fn earlier_visits(keys: impl IntoIterator<Item = usize>) -> Vec<u64> {
+        let mut sites = Sites {
+            gate: 2,
+            policy: None,
+            sites: Vec::new(),
+        };
+        let visit = |key| {
+            let site = CallSite(key as u32);
+            let home = RUNS.with(|slots| sites.bring_home(slots, site, Policy::default()));
+            assert_eq!(RUNS.with(|slots| find(slots, site, 2)), Some(home));
+            let count = &mut sites.sites[home].as_mut().unwrap().timed_from;
+            std::mem::replace(count, *count + 1)
+        };
+        keys.into_iter().map(visit).collect()
+    }
+
+    #[test]
+    fn sites_with_one_home_keep_their_own_state() {
+        let keys = (1..=REACH).map(|index| index * SLOTS - 1);
+        let visits = earlier_visits(keys.cycle().take(3 * REACH));
+        assert_eq!(visits, [[0; REACH], [1; REACH], [2; REACH]].concat());
+    }
+
+    #[test]
+    fn a_full_table_forgets_sites_but_never_mixes_them_up() {
+        let visits = earlier_visits((1..10 * SLOTS).flat_map(|key| [key, key]));
+        assert_eq!(visits, [0, 1].repeat(10 * SLOTS - 1));
+    }
+
+    #[test]
+    fn calls_on_one_line_are_different_sites() {
+        assert_ne!(CallSite::of::<u8>(), CallSite::of::<u8>());
+    }
+}

@@ -26,7 +26,7 @@ use crate::policy::Strategy;
 use trial::{Trial, Verdict};
 
 /// Transactions before a site's first trial. One that runs less often is not worth timing.
-const FIRST_STINT: u64 = 256;
+const FIRST_STINT: u64 = 128;
 /// The first stint after a trial is its full length shifted right by this.
 const FIRST_DOUBT: u32 = 4;
 const FIRST_PAUSE: u32 = 4;
