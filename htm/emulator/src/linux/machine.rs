@@ -16,6 +16,8 @@ use super::registers::{
 use super::thread::{Next, Thread};
 use super::tracer::Tracer;
 
+const RSEQ_AREA_SIZE: usize = 32;
+
 /// The program while none of its threads runs.
 pub struct Machine<'a> {
     pub memory: Memory,
@@ -121,6 +123,10 @@ impl<'a> Machine<'a> {
         self.memory.flush();
         for access in accesses.iter().filter(|access| access.writes) {
             self.memory.evict(access.address, access.size);
+        }
+        // The kernel writes there whenever the thread resumes.
+        if let Some(area) = ptrace::rseq_area(thread.tid) {
+            self.memory.evict(area, RSEQ_AREA_SIZE);
         }
         self.tracer.step(thread)?;
         Ok(thread.next == Next::Instruction)
