@@ -1,7 +1,8 @@
 //! The entries whose hashes lead to one variable.
 
 use std::borrow::Borrow;
-use std::{iter, mem};
+use std::iter;
+use std::sync::Arc;
 
 use super::group::{Entry, Group};
 use crate::collections::cloner::Cloner;
@@ -14,11 +15,11 @@ pub(super) struct Position {
     slot: usize,
 }
 
-/// An update copies the whole bucket, which nearly always is one group.
+/// Most buckets are one group. An update copies that, and the overflow only if it changes.
 #[repr(C)]
 pub(super) struct Bucket<K, V, const N: usize> {
     /// None of these is empty.
-    overflow: Option<Box<[Group<K, V, N>]>>,
+    overflow: Option<Arc<[Group<K, V, N>]>>,
     first: Group<K, V, N>,
 }
 
@@ -50,7 +51,7 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
         find_in_overflow(self.overflow.as_deref()?, tag, key)
     }
 
-    /// [`Group::copy_with`] for a bucket of one group. With no position, it takes a vacant slot.
+    /// [`Group::copy_with`] for the first group. With no position, it takes a vacant slot.
     #[inline(always)]
     pub(super) fn copy_with<C: Cloner<V>>(
         &self,
@@ -60,13 +61,14 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
     where
         K: Clone,
     {
-        if self.overflow.is_some() {
-            return None;
-        }
-        let slot = at.map(|at| at.slot).or_else(|| self.first.vacancy())?;
+        let slot = match at {
+            Some(Position { group: 0, slot }) => slot,
+            Some(_) => return None,
+            None => self.first.vacancy()?,
+        };
         Some(Self {
-            overflow: None,
             first: self.first.copy_with::<C>(slot, entry)?,
+            overflow: self.overflow.clone(),
         })
     }
 
@@ -80,21 +82,23 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
 
     #[cold]
     fn push_to_overflow(&mut self, tag: u8, entry: Entry<K, V, N>) {
-        let mut groups = Vec::from(self.overflow.take().unwrap_or_default());
-        let vacancy = |(at, group): (usize, &Group<K, V, N>)| Some((at, group.vacancy()?));
-        let (at, slot) = (groups.iter().enumerate().find_map(vacancy)).unwrap_or_else(|| {
-            groups.reserve_exact(1);
-            groups.push(Group::default());
-            (groups.len() - 1, 0)
+        let groups = self.overflow.as_deref().unwrap_or_default();
+        let vacancy = iter::zip(1.., groups).find_map(|(group, held)| {
+            let slot = held.vacancy()?;
+            Some(Position { group, slot })
         });
-        groups[at].set(slot, tag, entry);
-        self.overflow = Some(groups.into());
+        if let Some(at) = vacancy {
+            return self.replace(at, tag, entry);
+        }
+        let mut added = Group::default();
+        added.set(0, tag, entry);
+        self.overflow = Some(groups.iter().cloned().chain([added]).collect());
     }
 
     #[inline]
     fn group_mut(&mut self, at: Position) -> &mut Group<K, V, N> {
         match &mut self.overflow {
-            Some(groups) if at.group > 0 => &mut groups[at.group - 1],
+            Some(groups) if at.group > 0 => &mut Arc::make_mut(groups)[at.group - 1],
             _ => &mut self.first,
         }
     }
@@ -107,18 +111,38 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
     /// The entries before `at` keep their positions.
     #[inline]
     pub(super) fn remove(&mut self, at: Position) {
-        self.group_mut(at).remove(at.slot);
-        if let Some(groups) = &mut self.overflow {
-            let mut groups = Vec::from(mem::take(groups));
-            groups.retain(|group| !group.is_empty());
-            self.overflow = (!groups.is_empty()).then(|| groups.into());
+        let groups = self.overflow.as_deref().unwrap_or_default();
+        match at.group.checked_sub(1) {
+            Some(emptied) if groups[emptied].occupied().eq([at.slot]) => {
+                let others = groups[..emptied].iter().chain(&groups[emptied + 1..]);
+                self.overflow = (groups.len() > 1).then(|| others.cloned().collect());
+            }
+            _ => self.group_mut(at).remove(at.slot),
         }
     }
 
-    pub(super) fn drain(self, mut receive: impl FnMut(Entry<K, V, N>)) {
-        for group in iter::once(self.first).chain(self.overflow.unwrap_or_default()) {
-            group.drain(&mut receive);
+    /// Adds the entries of `other`, whose keys are not here.
+    pub(super) fn merge(&mut self, other: &Self) {
+        for group in other.groups().cloned() {
+            group.drain(|tag, entry| self.push(tag, entry));
         }
+    }
+
+    /// Sorts the entries into two buckets. `half_of` gives 0 or 1 for a key.
+    pub(super) fn split(&self, half_of: impl Fn(&K) -> usize) -> [Self; 2] {
+        let mut halves = [self.first.clone(), self.first.clone()].map(|first| Self {
+            overflow: None,
+            first,
+        });
+        for slot in self.first.occupied() {
+            halves[1 - half_of(&self.first.pair(slot).0)]
+                .first
+                .remove(slot);
+        }
+        for group in self.groups().skip(1).cloned() {
+            group.drain(|tag, entry| halves[half_of(entry.key())].push(tag, entry));
+        }
+        halves
     }
 }
 

@@ -161,15 +161,16 @@ impl<K, V, const N: usize> Group<K, V, N> {
         }
     }
 
-    pub(super) fn drain(self, mut receive: impl FnMut(Entry<K, V, N>)) {
+    /// Hands over each entry with its tag.
+    pub(super) fn drain(self, mut receive: impl FnMut(u8, Entry<K, V, N>)) {
+        let tags = self.tags.to_le_bytes();
         match self.row {
-            Row::Copied(row, copy) => iter::zip(row, self.tags.to_le_bytes())
-                .filter(|&(_, tag)| tag != 0)
-                .for_each(|(pair, _)| receive(Entry::Owned(pair, Some(copy)))),
-            Row::Counted(row) => row
-                .into_iter()
-                .flatten()
-                .for_each(|pair| receive(Entry::Counted(pair))),
+            Row::Copied(row, copy) => iter::zip(tags, row)
+                .filter(|&(tag, _)| tag != 0)
+                .for_each(|(tag, pair)| receive(tag, Entry::Owned(pair, Some(copy)))),
+            Row::Counted(row) => iter::zip(tags, row)
+                .filter_map(|(tag, pair)| Some((tag, pair?)))
+                .for_each(|(tag, pair)| receive(tag, Entry::Counted(pair))),
         }
     }
 }

@@ -175,7 +175,7 @@ where
         let Some(table) = self.table(tx)? else {
             return Ok(false);
         };
-        match table.shrunk(tx, &self.hasher, len, self.capacity)? {
+        match table.shrunk(tx, len, self.capacity)? {
             Some(resize) => resize.install(tx, &self.root).map(|()| true),
             None => Ok(false),
         }

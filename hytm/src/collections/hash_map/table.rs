@@ -114,12 +114,9 @@ where
         let first = count - split_bit;
         let (mut moved, mut writes) = (Vec::with_capacity(PAGE), Vec::with_capacity(PAGE));
         for index in first..first + PAGE {
-            let mut halves = [Bucket::default(), Bucket::default()];
-            self.buckets[index].read(tx)?.drain(|entry| {
-                let hash = Hashed::new(hasher, entry.key());
-                halves[usize::from(hash.bits as usize & split_bit != 0)].push(hash.tag, entry);
-            });
-            let [stay, go] = halves;
+            let half_of =
+                |key: &K| usize::from(Hashed::new(hasher, key).bits as usize & split_bit != 0);
+            let [stay, go] = self.buckets[index].read_ref(tx)?.split(half_of);
             if !go.is_empty() {
                 writes.push((index, stay));
             }
@@ -133,7 +130,6 @@ where
     pub(super) fn shrunk(
         &self,
         tx: &mut Transaction,
-        hasher: &impl BuildHasher,
         len: usize,
         capacity: usize,
     ) -> StmResult<Option<Resize<K, V, N>>> {
@@ -148,10 +144,7 @@ where
             let moved = self.buckets[index].read_ref(tx)?;
             if !moved.is_empty() {
                 let mut merged = self.buckets[index - split_bit].read(tx)?;
-                let merge = |entry: Entry<K, V, N>| {
-                    merged.push(Hashed::new(hasher, entry.key()).tag, entry);
-                };
-                moved.clone().drain(merge);
+                merged.merge(moved);
                 writes.push((index - split_bit, merged));
             }
         }

@@ -1,6 +1,7 @@
 //! The ordered map's methods that write.
 
 use std::borrow::Borrow;
+use std::mem;
 
 use super::TOrdMap;
 use super::tree::End;
@@ -94,10 +95,7 @@ where
         with_tree!(self, |tree| {
             let place = tree.find(tx, &key)?;
             match place.entry() {
-                Some((_, held)) => {
-                    let previous = held.read(tx)?;
-                    held.write(tx, value).map(|()| Some(previous))
-                }
+                Some((_, held)) => held.update(tx, |held| Some(mem::replace(held, value))),
                 None => place.add::<ByClone>(tx, key, value).map(|()| None),
             }
         })

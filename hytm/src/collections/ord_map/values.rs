@@ -76,6 +76,7 @@ impl<V: Send + Sync + 'static> Value<V> {
         }
     }
 
+    #[inline]
     pub(super) fn update<R>(
         &self,
         tx: &mut Transaction,
@@ -84,9 +85,17 @@ impl<V: Send + Sync + 'static> Value<V> {
     where
         V: Clone,
     {
-        let mut value = self.read(tx)?;
-        let result = change(&mut value);
-        self.write(tx, value).map(|()| result)
+        let changed = |mut value| {
+            let result = change(&mut value);
+            (value, result)
+        };
+        match self {
+            Self::Plain(var) => var.update(tx, changed),
+            _ => {
+                let (value, result) = changed(self.read(tx)?);
+                self.write(tx, value).map(|()| result)
+            }
+        }
     }
 
     /// Lets go of whatever the value owns.
