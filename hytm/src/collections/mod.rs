@@ -35,7 +35,6 @@
 #![forbid(unsafe_code)]
 
 mod broadcast;
-mod cloner;
 mod closed;
 mod hash_map;
 mod hash_set;
@@ -51,6 +50,7 @@ mod queue;
 mod scan;
 mod semaphore;
 mod status;
+mod unit;
 mod vec;
 
 pub use self::broadcast::{TBroadcast, TSubscriber};

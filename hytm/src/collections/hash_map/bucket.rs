@@ -4,8 +4,8 @@ use std::borrow::Borrow;
 use std::iter;
 use std::sync::Arc;
 
+use super::cloner::Cloner;
 use super::group::{Entry, Group};
-use crate::collections::cloner::Cloner;
 
 /// Where an entry is in its bucket.
 #[derive(Clone, Copy)]
@@ -179,7 +179,7 @@ impl<K, V, const N: usize> Default for Bucket<K, V, N> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::collections::cloner::ByClone;
+    use crate::collections::hash_map::cloner::ByClone;
     use crate::collections::hash_map::group::{SLOTS, copier};
 
     #[test]

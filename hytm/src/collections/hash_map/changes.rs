@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
 use super::THashMap;
-use crate::collections::cloner::{ByClone, Cloner, IfPrimitive};
+use super::cloner::{ByClone, Cloner, IfCopy};
 use crate::{StmResult, Transaction};
 
 /// Changes that clone no value.
@@ -20,7 +20,7 @@ where
         with_store!(self, |store| {
             let place = store.find(tx, &key)?;
             let is_new = place.pair().is_none();
-            place.set::<IfPrimitive>(tx, key, value)?;
+            place.set::<IfCopy>(tx, key, value)?;
             Ok(is_new)
         })
     }
@@ -31,7 +31,7 @@ where
             let place = store.find(tx, &key)?;
             match place.pair() {
                 Some(_) => Ok(false),
-                None => place.set::<IfPrimitive>(tx, key, value).map(|()| true),
+                None => place.set::<IfCopy>(tx, key, value).map(|()| true),
             }
         })
     }
@@ -44,7 +44,7 @@ where
         Q: Eq + Hash + ?Sized,
     {
         Ok(self
-            .take::<IfPrimitive, _, _>(tx, key, |_, _| Some(()))?
+            .take::<IfCopy, _, _>(tx, key, |_, _| Some(()))?
             .is_some())
     }
 

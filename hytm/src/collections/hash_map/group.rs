@@ -4,7 +4,7 @@ use std::borrow::Borrow;
 use std::sync::Arc;
 use std::{array, iter, mem, slice};
 
-use crate::collections::cloner::Cloner;
+use super::cloner::Cloner;
 
 pub(super) const SLOTS: usize = 7;
 

@@ -14,6 +14,8 @@ macro_rules! with_store {
 
 mod bucket;
 mod changes;
+mod cloner;
+mod directory;
 mod group;
 mod hashed;
 mod store;

@@ -4,10 +4,11 @@ use std::borrow::Borrow;
 use std::hash::{BuildHasher, Hash};
 
 use super::bucket::{Bucket, Position};
+use super::cloner::{Cloner, IfCopy};
 use super::group::{Copier, Entry, copier};
 use super::hashed::Hashed;
 use super::table::Table;
-use crate::collections::cloner::{Cloner, IfPrimitive, unit};
+use crate::collections::unit::unit;
 use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
@@ -61,7 +62,7 @@ where
     }
 
     fn initial_table(capacity: usize, hasher: &S, entries: Vec<(K, V)>) -> Option<Table<K, V, N>> {
-        let copier = copier::<K, V, N, IfPrimitive>();
+        let copier = copier::<K, V, N, IfCopy>();
         (capacity > 0 || !entries.is_empty()).then(|| Table::new(capacity, hasher, entries, copier))
     }
 

@@ -4,14 +4,13 @@
 //! bit `k` of the hash, and their other halves are the buckets from `2^k` on.
 
 use std::hash::{BuildHasher, Hash};
-use std::mem;
 use std::sync::Arc;
 
 use super::bucket::Bucket;
+use super::directory::{Directory, PAGE};
 use super::group::{Copier, Entry};
 use super::hashed::Hashed;
 use crate::collections::length::Length;
-use crate::collections::pages::{PAGE, Pages};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// Buckets are chosen by 32 bits of the hash. Past this size, buckets fill up instead.
@@ -22,7 +21,7 @@ const SPARSEST_SEARCHED: usize = 1024;
 
 /// The variables of a map that has or had entries. A resize makes a new one that shares them.
 pub(super) struct Table<K, V, const N: usize> {
-    pub(super) buckets: Pages<Bucket<K, V, N>>,
+    pub(super) buckets: Directory<Bucket<K, V, N>>,
     pub(super) len: Arc<Length>,
 }
 
@@ -76,7 +75,7 @@ where
             }
         }
         Self {
-            buckets: Pages::new(buckets),
+            buckets: Directory::new(buckets),
             len: Arc::new(Length::new(len)),
         }
     }
@@ -122,7 +121,7 @@ where
             }
             moved.push(go);
         }
-        let buckets = (self.buckets).with_page(|offset| mem::take(&mut moved[offset]));
+        let buckets = self.buckets.with_page(moved);
         Ok(Some(self.resize(buckets, writes)))
     }
 
@@ -148,13 +147,13 @@ where
                 writes.push((index - split_bit, merged));
             }
         }
-        let buckets = self.buckets.truncated(remaining / PAGE);
+        let buckets = self.buckets.without_page();
         Ok(Some(self.resize(buckets, writes)))
     }
 
     fn resize(
         &self,
-        buckets: Pages<Bucket<K, V, N>>,
+        buckets: Directory<Bucket<K, V, N>>,
         writes: Vec<(usize, Bucket<K, V, N>)>,
     ) -> Resize<K, V, N> {
         let len = Arc::clone(&self.len);

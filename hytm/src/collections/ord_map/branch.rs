@@ -10,7 +10,7 @@ use super::keys::{Keys, SLOTS};
 use super::leaf::Leaf;
 use super::row::Row;
 use super::search::{compares_cheaply, count_before};
-use super::values::Value;
+use super::values::variable;
 use crate::TVar;
 
 /// `keys[i]` is above everything in child `i`, and at most the least key in child `i + 1`. It is
@@ -88,7 +88,7 @@ impl<K, L> Clone for Child<K, L> {
 pub(super) fn root_of<S: Keys, V: Send + Sync + 'static>(
     entries: impl ExactSizeIterator<Item = (S::Key, V)>,
 ) -> Branch<S::Key, Leaf<S, V>> {
-    let entries = entries.map(|(key, value)| (key, Value::new(value)));
+    let entries = entries.map(|(key, value)| (key, variable(value)));
     let mut level: Vec<_> = Row::deal(entries, SLOTS * 3 / 4)
         .map(|row| (row.keys[0].clone(), Child::leaf(Leaf::pack(row))))
         .collect();

@@ -5,7 +5,6 @@ use std::mem;
 
 use super::TOrdMap;
 use super::tree::End;
-use crate::collections::cloner::{ByClone, IfPrimitive};
 use crate::{StmResult, Transaction};
 
 /// Changes that clone no value.
@@ -21,7 +20,7 @@ where
             let place = tree.find(tx, &key)?;
             match place.entry() {
                 Some((_, held)) => held.write(tx, value).map(|()| false),
-                None => place.add::<IfPrimitive>(tx, key, value).map(|()| true),
+                None => place.add(tx, key, value).map(|()| true),
             }
         })
     }
@@ -33,7 +32,7 @@ where
             let place = tree.find(tx, &key)?;
             match place.entry() {
                 Some(_) => Ok(false),
-                None => place.add::<IfPrimitive>(tx, key, value).map(|()| true),
+                None => place.add(tx, key, value).map(|()| true),
             }
         })
     }
@@ -96,7 +95,7 @@ where
             let place = tree.find(tx, &key)?;
             match place.entry() {
                 Some((_, held)) => held.update(tx, |held| Some(mem::replace(held, value))),
-                None => place.add::<ByClone>(tx, key, value).map(|()| None),
+                None => place.add(tx, key, value).map(|()| None),
             }
         })
     }
@@ -114,7 +113,7 @@ where
                 return held.read(tx);
             }
             let value = default();
-            place.add::<ByClone>(tx, key, value.clone()).map(|()| value)
+            place.add(tx, key, value.clone()).map(|()| value)
         })
     }
 
@@ -150,7 +149,7 @@ where
             }
             let mut value = default();
             let result = change(&mut value);
-            place.add::<ByClone>(tx, key, value).map(|()| result)
+            place.add(tx, key, value).map(|()| result)
         })
     }
 

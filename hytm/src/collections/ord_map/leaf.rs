@@ -9,8 +9,7 @@ use std::cmp::Ordering;
 use super::keys::{Keys, SLOTS};
 use super::row::Row;
 use super::search::{compares_cheaply, count_before};
-use super::values::{Value, Values};
-use crate::collections::cloner::Cloner;
+use super::values::{Held, Value, Values};
 
 /// Far below half, so that a key coming and going does not split and join a leaf each time.
 pub(super) const MIN_ENTRIES: usize = 4;
@@ -41,7 +40,7 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
         Self {
             order: std::array::from_fn(|slot| slot as u8),
             len: row.keys.len(),
-            values: Values::new(row.links),
+            values: Values::gather(row.links.into_iter()),
             keys: S::new(row.keys),
         }
     }
@@ -50,7 +49,7 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
         let mut row = Row::with_capacity(SLOTS + 1);
         for (key, value) in (0..self.len).map(|rank| self.entry(rank)) {
             row.keys.push(key.clone());
-            row.links.push(value.clone());
+            row.links.push(value.to_value());
         }
         row
     }
@@ -61,7 +60,7 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
     }
 
     #[inline]
-    pub(super) fn entry(&self, rank: usize) -> (&S::Key, &Value<V>) {
+    pub(super) fn entry(&self, rank: usize) -> (&S::Key, Held<'_, V>) {
         let slot = self.order[rank % SLOTS].into();
         let value = self.values.get(slot).expect("a slot in use has a variable");
         (self.keys.get(slot), value)
@@ -88,7 +87,7 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
 
     /// The variable that the next entry is to use, if it exists. The leaf is not full.
     #[inline]
-    pub(super) fn spare(&self) -> Option<&Value<V>> {
+    pub(super) fn spare(&self) -> Option<Held<'_, V>> {
         self.values.get(self.order[self.len % SLOTS].into())
     }
 
@@ -99,8 +98,8 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
     }
 
     /// The same when there is no spare.
-    pub(super) fn grown_with<C: Cloner<V>>(&self, rank: usize, key: S::Key, value: V) -> Self {
-        self.with_values(rank, key, self.values.grown::<C>(value))
+    pub(super) fn grown_with(&self, rank: usize, key: S::Key, value: V) -> Self {
+        self.with_values(rank, key, self.values.grown(self.len, value))
     }
 
     #[inline]

@@ -32,7 +32,7 @@ use std::sync::Arc;
 
 use self::keys::{Chunked, InPlace};
 use self::tree::Tree;
-use self::values::Value;
+use self::values::Held;
 use crate::{Reader, StmResult};
 
 /// A map ordered by key. Cloning it gives another handle to the same map.
@@ -142,7 +142,7 @@ where
         &'a self,
         tx: &mut (impl Reader + 'a),
         key: &Q,
-    ) -> StmResult<Option<(&'a K, &'a Value<V>)>>
+    ) -> StmResult<Option<(&'a K, Held<'a, V>)>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,

@@ -5,14 +5,14 @@ use std::ops::RangeBounds;
 
 use super::TOrdMap;
 use super::tree::End;
-use super::values::Value;
+use super::values::Held;
 use crate::collections::scan::collect;
 use crate::collections::{Items, Scan};
 use crate::{Reader, StmResult};
 
 /// Makes a walk read each value too.
 fn with_values<'a, R: Reader + 'a, K: 'a, V: Send + Sync + 'static>(
-    mut walk: impl FnMut(&mut R) -> StmResult<Option<(&'a K, &'a Value<V>)>>,
+    mut walk: impl FnMut(&mut R) -> StmResult<Option<(&'a K, Held<'a, V>)>>,
 ) -> impl FnMut(&mut R) -> StmResult<Option<(&'a K, &'a V)>> {
     move |tx| match walk(tx)? {
         Some((key, value)) => Ok(Some((key, value.read_ref(tx)?))),

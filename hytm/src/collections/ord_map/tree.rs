@@ -8,8 +8,7 @@ use super::keys::{Keys, SLOTS};
 use super::leaf::{Leaf, MIN_ENTRIES};
 use super::path::Path;
 use super::row::Row;
-use super::values::Value;
-use crate::collections::cloner::Cloner;
+use super::values::{Held, spares, variable};
 use crate::collections::length::Length;
 use crate::{Reader, StmResult, TVar, Transaction};
 
@@ -133,7 +132,7 @@ where
     }
 
     #[cold]
-    fn split<C: Cloner<V>>(
+    fn split(
         &self,
         tx: &mut Transaction,
         full: &Leaf<S, V>,
@@ -143,10 +142,10 @@ where
         let mut path = Path::find(tx, &self.root, &key)?;
         // Both halves are likely to grow, and their handles are being copied anyway.
         const WIDTH: usize = SLOTS * 3 / 4;
-        let mut spares = Value::spares::<C>(&value, 2 * WIDTH - (SLOTS + 1));
+        let mut spares = spares(&value, 2 * WIDTH - (SLOTS + 1));
         let mut entries = full.unpack();
         entries.keys.insert(rank, key);
-        entries.links.insert(rank, Value::new(value));
+        entries.links.insert(rank, variable(value));
         path.rebalance(tx, entries, |len| spares.drain(..WIDTH - len).collect())?;
         path.finish(tx)
     }
@@ -181,25 +180,25 @@ where
     V: Send + Sync + 'static,
 {
     #[inline]
-    pub(super) fn entry(&self) -> Option<(&'a K, &'a Value<V>)> {
+    pub(super) fn entry(&self) -> Option<(&'a K, Held<'a, V>)> {
         Some(self.home.as_ref()?.leaf.entry(self.rank.ok()?))
     }
 
     /// Adds a key that was not found.
     #[inline]
-    pub(super) fn add<C: Cloner<V>>(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+    pub(super) fn add(self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
         let (Ok(rank) | Err(rank)) = self.rank;
         match self.home {
             None => self.tree.start(tx, key, value)?,
             Some(Home { leaf, .. }) if leaf.len() == SLOTS => {
-                self.tree.split::<C>(tx, leaf, rank, (key, value))?;
+                self.tree.split(tx, leaf, rank, (key, value))?;
             }
             Some(Home { var, leaf, .. }) => match leaf.spare() {
                 Some(spare) => {
                     var.write(tx, leaf.with(rank, key))?;
                     spare.write(tx, value)?;
                 }
-                None => var.write(tx, leaf.grown_with::<C>(rank, key, value))?,
+                None => var.write(tx, leaf.grown_with(rank, key, value))?,
             },
         }
         self.tree.len.add(tx, 1)

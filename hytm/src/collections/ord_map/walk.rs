@@ -11,7 +11,7 @@ use super::branch::{Branch, Child};
 use super::keys::Keys;
 use super::leaf::Leaf;
 use super::tree::{End, Tree};
-use super::values::Value;
+use super::values::Held;
 use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar};
 
@@ -48,7 +48,7 @@ where
         &'a self,
         range: impl RangeBounds<Q>,
         from: End,
-    ) -> impl FnMut(&mut R) -> StmResult<Option<(&'a K, &'a Value<V>)>>
+    ) -> impl FnMut(&mut R) -> StmResult<Option<(&'a K, Held<'a, V>)>>
     where
         K: Borrow<Q>,
         Q: Ord + ?Sized,

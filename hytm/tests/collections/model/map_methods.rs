@@ -15,8 +15,8 @@ use hytm_testkit::property;
 use super::{Datum, Op, Outcome, Subject, alone, check, show};
 use crate::support::{Colliding, Fixed, run};
 
-/// Plain, but no primitive: a map can copy it only after meeting a method that knows it is `Clone`.
-#[derive(Clone, Copy, Default, Hash, PartialEq, Eq, PartialOrd, Ord)]
+/// Plain, but not `Copy`: a map can copy it only after meeting a method that knows it is `Clone`.
+#[derive(Clone, Default, Hash, PartialEq, Eq, PartialOrd, Ord)]
 struct Newtype(u32);
 
 impl Datum for Newtype {}
