@@ -3,9 +3,10 @@
 use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
-use crate::dispatcher::{CallSite, Dispatcher, gate};
+use crate::dispatcher::{Dispatcher, gate};
 use crate::{StmResult, Transaction};
 
+pub use hytm_stm::dispatch::profile::{Parts, label_whole, parts_beside, parts_of_new};
 pub use hytm_stm::dispatch::{
     after_attempt, copy_if_copy, in_transaction, is_copy, with_committed,
 };
@@ -29,7 +30,7 @@ pub fn atomically_over<T, R, F>(f: F) -> R
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    hytm_stm::dispatch::atomically_over::<T, R>(Dispatcher::new(CallSite::of::<F>()), f)
+    hytm_stm::dispatch::atomically_over::<T, R>(Dispatcher::of::<F>(), f)
 }
 
 /// Whether [`hardware`](crate::hardware) is `Ok`, without the cost of finding out why not.

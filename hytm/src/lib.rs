@@ -31,6 +31,7 @@
 //! | wait in async code | [`atomically_async`], [`try_atomically_async`], [`atomically_timeout_async`] |
 //! | share maps, queues and more | [`collections`] |
 //! | see and steer the engine | [`stats`], [`hardware`], [`set_policy`], [`set_background_threads`] |
+//! | find conflicts and sleepers | `hytm::profile`, with the `profile` feature, and [`TVar::labelled`] |
 //!
 //! # Guarantees
 //!
@@ -52,6 +53,8 @@ mod hardware;
 #[doc(hidden)]
 pub mod internal;
 mod policy;
+#[cfg(feature = "profile")]
+pub mod profile;
 #[cfg(doctest)]
 mod refused;
 mod run;

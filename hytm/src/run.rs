@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use hytm_stm::dispatch as engine;
 
-use crate::dispatcher::{CallSite, Dispatcher};
+use crate::dispatcher::Dispatcher;
 use crate::{ReadTransaction, StmResult, TimedOut, Transaction, TryResult};
 
 /// Runs `f` as one transaction, as often as it takes to commit, and returns its result.
@@ -34,7 +34,7 @@ pub fn atomically<R, F>(f: F) -> R
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    engine::atomically(Dispatcher::new(CallSite::of::<F>()), f)
+    engine::atomically(Dispatcher::of::<F>(), f)
 }
 
 /// Runs a transaction that cannot write. Its first attempt keeps no log, which makes it faster.
@@ -60,7 +60,7 @@ pub fn read_only<R, F>(f: F) -> R
 where
     F: FnMut(&mut ReadTransaction<'_>) -> StmResult<R>,
 {
-    engine::read_only(Dispatcher::SOFTWARE, f)
+    engine::read_only(Dispatcher::software(), f)
 }
 
 /// Runs a transaction that may [`abort`](crate::abort), which discards its writes and gives `Err`.
@@ -86,7 +86,7 @@ pub fn try_atomically<R, E, F>(f: F) -> Result<R, E>
 where
     F: FnMut(&mut Transaction<'_>) -> TryResult<R, E>,
 {
-    engine::try_atomically(Dispatcher::new(CallSite::of::<F>()), f)
+    engine::try_atomically(Dispatcher::of::<F>(), f)
 }
 
 /// Runs a transaction, but gives up once it has slept or conflicted for `timeout`.
@@ -108,7 +108,7 @@ pub fn atomically_timeout<R, F>(timeout: Duration, f: F) -> Result<R, TimedOut>
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    engine::atomically_timeout(Dispatcher::new(CallSite::of::<F>()), timeout, f)
+    engine::atomically_timeout(Dispatcher::of::<F>(), timeout, f)
 }
 
 /// A transaction as a future, for any executor: [`retry`](crate::retry) suspends the task.
@@ -134,8 +134,7 @@ pub fn atomically_async<R, F>(f: F) -> impl Future<Output = R>
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    let site = CallSite::of::<F>();
-    engine::atomically_async(move || Dispatcher::new(site), f)
+    engine::atomically_async(Dispatcher::for_polls_of::<F>(), f)
 }
 
 /// [`try_atomically`] as a future, which behaves as that of [`atomically_async`] does.
@@ -161,13 +160,9 @@ pub fn try_atomically_async<R, E, F>(f: F) -> impl Future<Output = Result<R, E>>
 where
     F: FnMut(&mut Transaction<'_>) -> TryResult<R, E>,
 {
-    let site = CallSite::of::<F>();
-    engine::run_async(
-        move || Dispatcher::new(site),
-        None,
-        f,
-        |outcome| outcome.expect("there is no time limit"),
-    )
+    engine::run_async(Dispatcher::for_polls_of::<F>(), None, f, |outcome| {
+        outcome.expect("there is no time limit")
+    })
 }
 
 /// [`atomically_timeout`] as a future, which behaves as that of [`atomically_async`] does.
@@ -191,9 +186,8 @@ pub fn atomically_timeout_async<R, F>(
 where
     F: FnMut(&mut Transaction<'_>) -> StmResult<R>,
 {
-    let site = CallSite::of::<F>();
     engine::run_async::<_, R, Infallible, _>(
-        move || Dispatcher::new(site),
+        Dispatcher::for_polls_of::<F>(),
         Some(timeout),
         move |tx| Ok(f(tx)?),
         |outcome| outcome.map(|Ok(result)| result),
@@ -209,6 +203,5 @@ pub fn try_atomically_timeout_async<R, E, F>(
 where
     F: FnMut(&mut Transaction<'_>) -> TryResult<R, E>,
 {
-    let site = CallSite::of::<F>();
-    engine::run_async(move || Dispatcher::new(site), Some(timeout), f, identity)
+    engine::run_async(Dispatcher::for_polls_of::<F>(), Some(timeout), f, identity)
 }

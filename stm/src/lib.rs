@@ -20,6 +20,8 @@ mod waiting;
 
 mod memory;
 
+mod profile;
+
 mod sync;
 
 pub use api::flush;
@@ -45,6 +47,14 @@ pub mod dispatch {
     pub use crate::run::{after_attempt, in_transaction};
     #[cfg(hytm_loom)]
     pub use crate::sync::end_modelled_section;
+
+    /// The profiler's hooks, and with the `profile` feature its records.
+    pub mod profile {
+        pub use crate::api::parts::{label_whole, parts_beside, parts_of_new};
+        #[cfg(feature = "profile")]
+        pub use crate::profile::{Asleep, Blame, Name, Tally, read, reset};
+        pub use crate::profile::{Caller, Ending, Parts, attempt_ended, section_aborted};
+    }
 }
 
 /// Runs `f` as one transaction in software, with no dispatcher and no count of commits.

@@ -18,11 +18,12 @@ mod table;
 mod tries;
 
 use hytm_htm::{Abort, Reviver, Rtm};
+use hytm_stm::dispatch::profile::{self, Caller, Ending};
 use hytm_stm::dispatch::{Cancel, Counters, Dispatch};
 
 pub(crate) use learner::Way;
 use site::Next;
-pub(crate) use table::CallSite;
+use table::CallSite;
 pub(crate) use tries::Cause;
 use tries::{NEEDS_SOFTWARE, OWNED, Tries};
 
@@ -35,19 +36,48 @@ pub(crate) struct Dispatcher {
     /// The first way that the call has not given up on.
     way: Way,
     is_timed: bool,
+    /// It has no size without the `profile` feature.
+    caller: Caller,
 }
 
 impl Dispatcher {
-    /// For a call that always runs in software.
-    pub(crate) const SOFTWARE: Self = Self {
+    const SOFTWARE: Self = Self {
         site: CallSite::NOWHERE,
         way: Way::Helping,
         is_timed: false,
+        caller: Caller::UNKNOWN,
     };
+
+    /// For a call whose closure is an `F`.
+    #[inline(always)]
+    #[cfg_attr(feature = "profile", track_caller)]
+    pub(crate) fn of<F>() -> Self {
+        Self::new(CallSite::of::<F>()).called_by(Caller::here())
+    }
+
+    /// Makes one for each poll of a future whose closure is an `F`.
+    #[inline(always)]
+    #[cfg_attr(feature = "profile", track_caller)]
+    pub(crate) fn for_polls_of<F>() -> impl FnMut() -> Self {
+        let (site, caller) = (CallSite::of::<F>(), Caller::here());
+        move || Self::new(site).called_by(caller)
+    }
+
+    /// For a call that always runs in software.
+    #[inline(always)]
+    #[cfg_attr(feature = "profile", track_caller)]
+    pub(crate) fn software() -> Self {
+        Self::SOFTWARE.called_by(Caller::here())
+    }
+
+    #[inline(always)]
+    fn called_by(self, caller: Caller) -> Self {
+        Self { caller, ..self }
+    }
 
     /// Takes the site's next transaction from its plan.
     #[inline(always)]
-    pub(crate) fn new(site: CallSite) -> Self {
+    fn new(site: CallSite) -> Self {
         let gate = gate::get();
         if gate == gate::CLOSED {
             return Self::SOFTWARE;
@@ -61,6 +91,7 @@ impl Dispatcher {
             site,
             way,
             is_timed,
+            caller: Caller::UNKNOWN,
         }
     }
 
@@ -79,6 +110,7 @@ impl Dispatcher {
         let mut tries = Tries::default();
         loop {
             counters.count(stats::abort_event(Cause::of(abort)));
+            profile::section_aborted(way == Way::Whole);
             let next = table::interrupt(self.site, |site| {
                 site.aborted(way, abort, &mut tries, Reviver::aborted)
             });
@@ -107,6 +139,11 @@ impl Dispatcher {
         if self.is_timed {
             report_time(self.site);
         }
+        profile::attempt_ended(match way {
+            Way::Whole => Ending::Section,
+            Way::CommitOnly => Ending::CommitSection,
+            Way::Helping => Ending::Software,
+        });
     }
 }
 
@@ -164,5 +201,10 @@ unsafe impl Dispatch for Dispatcher {
     #[inline(always)]
     fn committed_in_software(&mut self, counters: &Counters) {
         self.committed(Way::Helping, counters);
+    }
+
+    #[inline(always)]
+    fn caller(&self) -> Caller {
+        self.caller
     }
 }

@@ -1,6 +1,7 @@
 //! The types and functions that programs use.
 
 pub(crate) mod forms;
+pub(crate) mod parts;
 pub(crate) mod reader;
 pub(crate) mod transaction;
 pub(crate) mod tvar;

@@ -10,6 +10,7 @@ use super::transaction::Transaction;
 use crate::attempt::result::{StmError, StmResult};
 use crate::cell::CellRef;
 use crate::cell::value::{self, Boxing};
+use crate::profile::Origin;
 use crate::run::{self, Local};
 use crate::sync::prefetch;
 
@@ -57,14 +58,35 @@ impl<T> TVar<T> {
     pub fn ref_eq(this: &Self, other: &Self) -> bool {
         this.cell == other.cell
     }
+
+    /// Names the variable in the reports of `hytm::profile`. Without the `profile` feature this
+    /// does nothing, and does not even format `label`.
+    ///
+    /// A variable keeps its first label, up to 100 bytes of it.
+    ///
+    /// ```
+    /// use hytm::TVar;
+    ///
+    /// let total = TVar::new(0).labelled("total");
+    /// let seats = [1, 2].map(|row| TVar::new(30).labelled(format_args!("row {row}")));
+    /// ```
+    #[inline(always)]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        self.cell.origin.label(label);
+        self
+    }
 }
 
 impl<T: Send + Sync + 'static> TVar<T> {
     /// Makes a variable. This works inside and outside transactions.
     #[inline]
+    #[cfg_attr(feature = "profile", track_caller)]
     pub fn new(value: T) -> Self {
         let local = Local::current();
-        let cell = CellRef::allocate(value, local.as_ref().map(|local| &local.memory().spares));
+        let origin = Origin::here(local.as_ref().is_some_and(|local| local.in_attempt()));
+        let spares = local.as_ref().map(|local| &local.memory().spares);
+        let cell = CellRef::allocate(value, spares, origin);
         Self {
             cell,
             values: PhantomData,
@@ -266,12 +288,14 @@ impl<T> Drop for TVar<T> {
 }
 
 impl<T: Default + Send + Sync + 'static> Default for TVar<T> {
+    #[cfg_attr(feature = "profile", track_caller)]
     fn default() -> Self {
         Self::new(T::default())
     }
 }
 
 impl<T: Send + Sync + 'static> From<T> for TVar<T> {
+    #[cfg_attr(feature = "profile", track_caller)]
     fn from(value: T) -> Self {
         Self::new(value)
     }

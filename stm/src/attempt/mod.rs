@@ -22,6 +22,7 @@ use crate::cell::value::Boxing;
 use crate::cell::{CellRef, clock};
 use crate::commit::Committer;
 use crate::memory::Spares;
+use crate::profile;
 use crate::sync;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -362,6 +363,7 @@ impl Attempt {
                 false => self.extend_to(orec::time_of(found)),
             };
             if let Err(doom) = progress {
+                profile::suspect(&cell.origin);
                 return self.fail(doom);
             }
         }

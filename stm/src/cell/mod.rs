@@ -13,6 +13,7 @@ pub(crate) use clock::clock;
 use orec::Snapshot;
 
 use crate::memory::{self, Garbage, Spares};
+use crate::profile::Origin;
 use crate::sync::{AtomicPtr, AtomicU32, Pair, rarely};
 use crate::waiting::WaitList;
 
@@ -30,9 +31,14 @@ pub(crate) struct Cell {
     pub(crate) mark: AtomicU32,
     /// One count on a list, which the first transaction to sleep on this cell makes.
     waiters: AtomicPtr<WaitList>,
+    pub(crate) origin: Origin,
     #[cfg(hytm_loom)]
     address: usize,
 }
+
+#[cfg(not(any(hytm_loom, miri, feature = "portable", feature = "profile")))]
+#[cfg(target_arch = "x86_64")]
+const _: () = assert!(size_of::<Cell>() == 32);
 
 impl Cell {
     /// The record and the value, if the snapshot admits them.
@@ -109,7 +115,7 @@ pub(crate) enum Abandoned {
 impl CellRef {
     /// A cell with one handle.
     #[inline]
-    pub(crate) fn allocate<T: 'static>(value: T, spares: Option<&Spares>) -> Self {
+    pub(crate) fn allocate<T: 'static>(value: T, spares: Option<&Spares>, origin: Origin) -> Self {
         // A box's address can come back, and writing a value of no size can only be a signal.
         let flags = match (value::is_in_place::<T>(), size_of::<T>()) {
             (false, _) => BOXED | BY_STAMP,
@@ -121,6 +127,7 @@ impl CellRef {
             handles: AtomicU32::new(ONE_HANDLE | flags),
             mark: AtomicU32::new(0),
             waiters: AtomicPtr::new(ptr::null_mut()),
+            origin,
             #[cfg(hytm_loom)]
             address: crate::sync::next_address(),
         };

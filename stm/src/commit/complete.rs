@@ -12,6 +12,7 @@ use super::descriptor::{ABORTED, Plan};
 use super::lease::Blocker;
 use crate::cell::orec::{self, Author};
 use crate::cell::{CellRef, clock};
+use crate::profile;
 use crate::sync;
 
 /// Why a helper stopped working on a commit. Its owner never does.
@@ -19,6 +20,14 @@ pub(super) enum Detour {
     Closed,
     /// This cell holds this token, of a decided commit that has to finish first.
     Blocked(CellRef, u64),
+}
+
+#[inline(always)]
+fn give_up_at(cell: CellRef, owner: Option<&Committer>) -> Result<bool, Detour> {
+    if owner.is_some() {
+        profile::suspect(&cell.origin);
+    }
+    Ok(false)
 }
 
 impl Plan<'_> {
@@ -69,7 +78,7 @@ impl Plan<'_> {
                 }
             }
             if Blocker::of(cell, self.logs.age).is_some() {
-                return Ok(false);
+                return give_up_at(cell, owner);
             }
             reached(Step::Acquired(index));
         }
@@ -104,7 +113,7 @@ impl Plan<'_> {
         owner: Option<&Committer>,
     ) -> Result<bool, Detour> {
         if !orec::is_token(found) || orec::rank_of(found) < orec::rank_of(self.token) {
-            return Ok(false);
+            return give_up_at(cell, owner);
         }
         let held = owner.and_then(|owner| owner.held.get());
         if orec::is_large(found) && held.is_some_and(|held| held.avoids_large_commits) {

@@ -1,6 +1,7 @@
 //! How a dispatcher steers a transaction into hardware.
 
 use crate::commit::{Counters, Step};
+use crate::profile::Caller;
 
 /// Why the engine gives up an isolated section.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -60,6 +61,12 @@ pub unsafe trait Dispatch {
     /// This thread's commit has got as far as `step`.
     #[inline(always)]
     fn reached(&mut self, _step: Step) {}
+
+    /// The call site that the profiler is to count this transaction under.
+    #[inline(always)]
+    fn caller(&self) -> Caller {
+        Caller::UNKNOWN
+    }
 
     /// The conflicts after which even a short transaction takes priority.
     const CONFLICTS_BEFORE_PRIORITY: u32 = 10;

@@ -9,6 +9,7 @@ use super::{Call, Suspended};
 use crate::attempt::result::StmError;
 use crate::attempt::{Attempt, Doom, Mode};
 use crate::commit::{Blocker, Event};
+use crate::profile::Setback;
 use crate::sync;
 use crate::waiting::{Place, Seen};
 
@@ -43,6 +44,7 @@ pub(super) struct History {
     /// The large commit that is in a task's way, and how long it has napped for that.
     large_commit: Option<(u64, Duration)>,
     pub(super) sleep: Option<Sleep>,
+    pub(super) setback: Setback,
 }
 
 impl History {

@@ -1,5 +1,6 @@
 //! The loop that runs a closure until it commits, and the thread's state around it.
 
+mod blame;
 mod contention;
 pub(crate) mod dispatch;
 mod history;
@@ -24,6 +25,7 @@ pub(crate) use task::Task;
 use crate::attempt::result::{StmError, TryError, TryResult};
 use crate::attempt::{Attempt, Mode};
 use crate::memory::Collect;
+use crate::profile::{self, Ending};
 use crate::sync;
 
 /// What one call asks for, beside its closure.
@@ -122,11 +124,13 @@ fn resume<D: Dispatch, R, E>(
                 true => history.needs_software(),
                 false => history.diagnose(running.attempt(), request, patience, call, local),
             };
+            blame::assign(&mut history.setback, running.attempt(), request, next, call);
             drop(running);
             // Outside the attempt, so that its destructor may run a transaction.
             drop(outcome);
             history.wait(next, call, local)?;
         }
+        history.setback.end();
         let mut running = Running::start(local, dispatch, call.collect);
         if call.mode != Mode::Logged || !history.is_fresh() || !running.begin_in_section() {
             history.begin(running.attempt(), call, local);
@@ -150,6 +154,7 @@ fn attempt<R, E>(
             return Ok(Ok(result));
         }
         Err(TryError::Abort(error)) if running.conclude_without_writing() => {
+            profile::attempt_ended(Ending::Abort);
             drop(running);
             return Ok(Err(error));
         }

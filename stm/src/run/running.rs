@@ -8,6 +8,7 @@ use super::section;
 use crate::attempt::{Attempt, Mode};
 use crate::commit::{Logs, Outcome};
 use crate::memory::{self, Collect};
+use crate::profile;
 use crate::sync::rarely;
 
 /// An attempt in progress. Dropping it, as a panic does, discards the attempt.
@@ -29,6 +30,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
     /// The caller has to begin the attempt next.
     #[inline(always)]
     pub(super) fn start_plainly(local: &'a Local, dispatch: &'a mut D, collect: Collect) -> Self {
+        profile::attempt_begins(dispatch.caller());
         local.activity.set(Activity::InAttempt);
         local.memory().pin_outermost();
         Self {
@@ -45,6 +47,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
             return Self::start_plainly(local, dispatch, collect);
         }
         start_slowly(local);
+        profile::attempt_begins(dispatch.caller());
         Self {
             local,
             dispatch,

@@ -110,6 +110,7 @@ impl Task {
             self.suspend(waker);
             return Poll::Pending;
         }
+        self.history.setback.end();
         local.streak.count_finished(waker);
         Poll::Ready(outcome.map_err(|_| TimedOut))
     }
