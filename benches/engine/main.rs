@@ -1,14 +1,16 @@
 //! The engine beside the other Rust STMs, GCC's libitm and one mutex.
 //!
 //! `cargo bench --bench engine -- FILTER` runs a part. The groups are the workloads, `size`, and the
-//! tables `ratios` and `scaling`, for which the contestants take turns so that noise hits them
-//! alike. Times are wall-clock time over the transactions of all threads.
+//! tables `ratios`, `updates`, `scaling` and `idle`, for which the contestants take turns so that
+//! noise hits them alike. Times are wall-clock time over the transactions of all threads.
 
 mod contestants;
+mod idle;
 mod libitm;
 mod ratios;
 mod scaling;
 mod size;
+mod updates;
 mod workload;
 
 use std::time::Duration;
@@ -43,5 +45,12 @@ fn main() {
     }
     if requested("scaling").is_some() {
         scaling::report(&contestants);
+    }
+    if let Some(rows) = requested("updates") {
+        updates::report(&rows);
+    }
+    // Last, since the library remembers how many threads it has had.
+    if requested("idle").is_some() {
+        idle::report();
     }
 }

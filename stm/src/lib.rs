@@ -5,6 +5,9 @@
 //! snapshot and buffers its writes. Its commit takes the records, validates, and decides in one
 //! step; any thread that meets a commit under way can finish it.
 
+// An unoptimized frame keeps room for all that is inlined into it, so larger functions are forced
+// inline only without `debug_assertions`. A test holds every call to 8 KB of stack.
+
 // The layers, from the top. Each uses only those after it, and a test holds them to that.
 mod api;
 

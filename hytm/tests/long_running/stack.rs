@@ -5,6 +5,7 @@ use std::pin::pin;
 use std::task::{Context, Waker};
 use std::time::Duration;
 
+use hytm::collections::{THashMap, TOrdMap, TPriorityQueue, TQueue};
 use hytm::{TVar, atomically, atomically_async, atomically_timeout, flush, guard, read_only};
 
 use crate::in_new_process;
@@ -51,7 +52,7 @@ fn child_measures_the_stack() {
         flags.iter().try_for_each(|flag| flag.read(tx).map(drop))?;
         guard(false)
     };
-    let calls: [(&str, &dyn Fn()); 10] = [
+    let calls: [(&str, &dyn Fn()); 13] = [
         ("plain writes", &|| {
             (0..1000).for_each(|n| set(&wide, Some(n)))
         }),
@@ -78,11 +79,33 @@ fn child_measures_the_stack() {
         ("suspending", &|| {
             let _ = pin!(atomically_async(wait)).poll(&mut Context::from_waker(Waker::noop()));
         }),
+        ("queues", &|| {
+            let (queue, heap) = (TQueue::bounded(100), TPriorityQueue::new());
+            for number in 0..300 {
+                atomically(|tx| queue.push(tx, number.to_string()));
+                atomically(|tx| queue.pop(tx).and_then(|item| heap.push(tx, item)));
+            }
+            (0..300).for_each(|_| _ = atomically(|tx| heap.pop(tx)));
+        }),
+        ("a hash map", &|| {
+            let map = THashMap::new();
+            (0..2000).for_each(|key| _ = atomically(|tx| map.insert(tx, key, key.to_string())));
+            (0..2000).for_each(|key| _ = atomically(|tx| map.remove(tx, &key)));
+        }),
+        ("an ordered map", &|| {
+            let map = TOrdMap::new();
+            (0..2000).for_each(|key| _ = atomically(|tx| map.insert(tx, key, key.to_string())));
+            (0..2000).for_each(|key| _ = atomically(|tx| map.remove(tx, &key)));
+        }),
         ("flush", &|| (head.write_atomic(chain()), flush()).1),
     ];
     let depths = guarded(|| calls.map(|(name, call)| (name, depth_of(call))));
+    let limit = |name: &str| match name {
+        "queues" | "a hash map" | "an ordered map" => 13 << 10,
+        _ => 8 << 10,
+    };
     assert!(
-        depths.iter().all(|(_, depth)| *depth < 8 << 10),
+        depths.iter().all(|(name, depth)| *depth < limit(name)),
         "{depths:?}"
     );
 }

@@ -42,13 +42,8 @@ fn catch_undoes_only_the_aborted_steps_writes_and_hooks() {
         (outcomes, balance.read_atomic(), hooks.get()),
         ([Ok(()), Err(70)], 40, 1)
     );
-    assert_eq!(
-        (
-            *boxed.read_atomic().number,
-            guarded(|| census.alive_after_flush())
-        ),
-        (1, 1)
-    );
+    assert_eq!(*boxed.read_atomic().number, 1);
+    assert_eq!(guarded(|| census.alive_after_flush()), 1);
 }
 
 #[test]

@@ -103,7 +103,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// A clone of the value.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn read(&self, tx: &mut impl Reader) -> StmResult<T>
     where
         T: Clone,
@@ -134,7 +134,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     /// });
     /// assert_eq!(sum, 3);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn read_ref<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<&'a T> {
         let word = self.word(tx)?;
         let address: *const T = if value::is_in_place::<T>() {
@@ -149,7 +149,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// Sets the value, for this transaction now and for everyone when it commits.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn write(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<()> {
         let attempt = &mut tx.attempt;
         match attempt.open_for_write(self.cell, false) {
@@ -169,7 +169,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// Sets the value to `f` of a clone of it.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn modify<F>(&self, tx: &mut Transaction<'_>, f: F) -> StmResult<()>
     where
         T: Clone,
@@ -179,7 +179,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     }
 
     /// Sets the value, and returns a clone of the previous one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn replace(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<T>
     where
         T: Clone,
@@ -196,7 +196,7 @@ impl<T: Send + Sync + 'static> TVar<T> {
     /// assert_eq!(atomically(|tx| next_id.update(tx, |id| (id + 1, id))), 7);
     /// assert_eq!(next_id.read_atomic(), 8);
     /// ```
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn update<R, F>(&self, tx: &mut Transaction<'_>, f: F) -> StmResult<R>
     where
         T: Clone,

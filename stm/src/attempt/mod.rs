@@ -142,7 +142,7 @@ impl Attempt {
     }
 
     /// The thread is pinned from now until the attempt has ended.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn begin(&mut self, mode: Mode, avoids_large_commits: bool) {
         let snapshot = Snapshot::at(clock().now(), self.gate.author);
         self.reset(Route::Direct, mode, avoids_large_commits);

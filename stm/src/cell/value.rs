@@ -89,7 +89,7 @@ fn freeze(word: MaybeUninit<u64>) -> u64 {
     }
 }
 
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn into_word<T: 'static>(value: T, spares: Option<&Spares>) -> u64 {
     if !is_in_place::<T>() {
         return memory::allocate(value, spares).expose_provenance() as u64;

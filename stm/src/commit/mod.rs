@@ -60,7 +60,7 @@ pub(crate) enum Outcome {
 
 impl Committer {
     /// Makes the writes take effect, or changes nothing. There is at least one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn commit(&self, logs: Logs<'_>, mut reached: impl FnMut(Step)) -> Outcome {
         let descriptor = &self.shared().descriptor;
         let mut token = descriptor.issue_token();

@@ -78,7 +78,7 @@ impl Lot {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn fill(&mut self, queue: &mut Queue, most: usize) {
         let mut len = 0;
         while len < most.min(LOT) {
@@ -91,7 +91,7 @@ impl Lot {
         self.len = len;
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn destroy(&self, memory: &Memory) {
         // SAFETY: `fill` wrote so many, and each filling is destroyed once.
         let items = (self.items[..self.len].iter()).map(|item| unsafe { item.assume_init_read() });
@@ -121,7 +121,7 @@ impl Memory {
         self.trade_plain(items, Retired::PlainValues, unpin);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn trade_plain(
         &self,
         items: impl ExactSizeIterator<Item = Garbage>,
@@ -148,7 +148,7 @@ impl Memory {
     /// Destroys `items`, which have been unlinked, after a grace period. Once they are in the bin,
     /// it calls `unpin`, and then runs the destructors that `collect` allows. Unless that is
     /// `Nothing`, `unpin` has to end any attempt.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn retire(
         &self,
         items: impl ExactSizeIterator<Item = (Garbage, Kind)>,

@@ -9,7 +9,7 @@ use super::{Garbage, Memory, pile};
 use crate::sync::{self, contain};
 
 /// Destructors nest this deep. What they drop beyond that is deferred, so chains need no stack.
-const DEEPEST: u32 = 4;
+const DEEPEST: u32 = 3;
 /// How many more values one collected item may take with it. The rest go to the pile.
 const MOST_NESTED: usize = if sync::CHECKING { 1 } else { 64 };
 
@@ -125,7 +125,7 @@ impl Memory {
     }
 
     /// Destroys a few items of a collection, and a bounded share of what goes with them.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn destroy_bounded(&self, items: impl ExactSizeIterator<Item = Garbage>) {
         if items.len() > 0 {
             let allowance = &self.destructors.allowance;

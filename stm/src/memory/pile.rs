@@ -121,6 +121,11 @@ impl Pile {
         (self.inbox.take_all()).map(|parcel| unsafe { Box::from_raw(parcel) }.queue)
     }
 
+    /// Whether a worker has run out of time.
+    pub(super) fn has_ripe(&self) -> bool {
+        self.begun_at.load(Relaxed) != NEVER
+    }
+
     pub(super) fn is_behind(&self, now: Duration) -> bool {
         now.saturating_sub(Duration::from_micros(self.begun_at.load(Relaxed))) > BEHIND
     }

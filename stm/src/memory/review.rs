@@ -135,7 +135,7 @@ impl Memory {
     fn bound_the_backlog(&self, collect: Collect, now: Duration, ripe: usize) {
         if reclaimer::is_unattended() {
             // With no reclaimer, even a call that should run no destructor has to in the end.
-            if ripe > BACKLOG && self.may_collect() {
+            if (ripe > BACKLOG || pile().has_ripe()) && self.may_collect() {
                 self.stand_in_for_reclaimer();
             }
         } else if pile().is_behind(now) {

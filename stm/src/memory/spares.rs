@@ -78,7 +78,7 @@ impl Drop for Spares {
 }
 
 /// Moves `value` to the heap. Only [`drop_value`] can free it.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn allocate<T>(value: T, spares: Option<&Spares>) -> *mut T {
     let Some(class) = (const { class_of::<T>() }) else {
         return Box::into_raw(Box::new(value));

@@ -62,7 +62,7 @@ pub(crate) struct Entered {
 }
 
 impl Local {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn enter() -> Entered {
         match Self::current() {
             Some(entered) => entered,
@@ -71,7 +71,7 @@ impl Local {
     }
 
     /// The thread's state, if it has any yet.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn current() -> Option<Entered> {
         let local = NonNull::new(CURRENT.try_with(Cell::get).ok()?.cast_mut())?;
         Some(Entered { local, owns: false })
@@ -95,12 +95,16 @@ impl Local {
 
     fn allocate() -> NonNull<Self> {
         let memory = Memory::new(|| Self::enter().memory().run_reclaimer());
+        Self::around(Committer::new(memory))
+    }
+
+    fn around(committer: Committer) -> NonNull<Self> {
         NonNull::from(Box::leak(Box::new(Self {
             attempt: UnsafeCell::new(MaybeUninit::uninit()),
             activity: Cell::new(Activity::Idle),
             was_pinned: Cell::new(false),
             is_unsettled: Cell::new(false),
-            committer: Committer::new(memory),
+            committer,
             wakeups: RefCell::new(Wakeups::with_room()),
             delivery_depth: Cell::new(0),
             turn: Cell::new(None),

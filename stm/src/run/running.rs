@@ -28,7 +28,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
     }
 
     /// The caller has to begin the attempt next.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn start_plainly(local: &'a Local, dispatch: &'a mut D, collect: Collect) -> Self {
         profile::attempt_begins(dispatch.caller());
         local.activity.set(Activity::InAttempt);
@@ -80,7 +80,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
     }
 
     /// Begins the attempt in a section, if the dispatcher opens one.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn begin_in_section(&mut self) -> bool {
         let has_entered = (self.dispatch).enter_section(&self.local.committer.shared().counters);
         if has_entered {
@@ -90,7 +90,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
     }
 
     /// Makes the attempt's writes take effect, or returns false.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn commit(&mut self) -> bool {
         let local = self.local;
         // SAFETY: as in `attempt`.
@@ -134,7 +134,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
     }
 
     /// Ends an attempt that has committed.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn finish(self) {
         let (local, collect) = (self.local, self.collect);
         self.keep_open();
@@ -190,7 +190,7 @@ fn commit_writes(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch)
             false => Outcome::Committed,
         }
     }
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn commit(logs: Logs<'_>, local: &Local, dispatch: &mut impl Dispatch) -> Outcome {
         local.committer.commit(logs, |step| dispatch.reached(step))
     }
