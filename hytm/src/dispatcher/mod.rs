@@ -76,7 +76,7 @@ impl Dispatcher {
     }
 
     /// Takes the site's next transaction from its plan.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn new(site: CallSite) -> Self {
         let gate = gate::get();
         if gate == gate::CLOSED {
