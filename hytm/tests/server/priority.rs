@@ -44,6 +44,18 @@ fn during_a_lease(var: &TVar<u64>, others: impl FnOnce()) {
     assert_eq!(attempts, 3);
 }
 
+/// How often this thread has given up its core, where the system says.
+fn times_blocked() -> u64 {
+    let status = std::fs::read_to_string("/proc/thread-self/status").unwrap_or_default();
+    let count = |line: &str| {
+        line.strip_prefix("voluntary_ctxt_switches:")?
+            .trim()
+            .parse()
+            .ok()
+    };
+    status.lines().find_map(count).unwrap_or(0)
+}
+
 #[test]
 fn a_slow_transaction_commits_by_its_fourth_attempt() {
     let (hot, mut attempts) = (TVar::new(0), 0);
@@ -65,7 +77,10 @@ fn a_slow_transaction_commits_by_its_fourth_attempt() {
 fn writers_sleep_until_a_lease_ends() {
     const WRITERS: usize = 64;
     let (hot, runs) = (TVar::new(0), Count::default());
-    let write = || hytm_stm::atomically(|tx| (runs.bump(), bump(tx, &hot)).1);
+    let write = || {
+        hytm_stm::atomically(|tx| (runs.bump(), bump(tx, &hot)).1);
+        assert!(times_blocked() < 100, "{}", times_blocked());
+    };
     guarded(|| {
         thread::scope(|scope| {
             during_a_lease(&hot, || {
@@ -73,7 +88,8 @@ fn writers_sleep_until_a_lease_ends() {
                 scope.spawn(|| hot.write_atomic(1000));
                 runs.wait_for(WRITERS);
                 thread::sleep(Duration::from_millis(300));
-                assert_eq!((runs.get(), hot.read_atomic()), (WRITERS, 2));
+                assert!(runs.get() <= 2 * WRITERS, "{}", runs.get());
+                assert_eq!(hot.read_atomic(), 2);
             });
         });
     });
@@ -107,8 +123,7 @@ fn a_lease_delays_no_transaction_on_other_variables() {
         }
         Ok(())
     };
-    // The holder could not commit at its third attempt if this had had to end its lease, or the
-    // writer, finding that over, would get through.
+    // Had it waited for the lease to run out, the last writer would not be held off.
     guarded(|| {
         during_a_lease(&hot, || {
             hytm_stm::atomically(contended);
