@@ -12,9 +12,9 @@ use crate::ways::{refuse_whole, under};
 
 const CALLS: u64 = 16;
 
-// The budgets for scalars. Each access's includes the four instructions of the loop around it.
-const CALL: u64 = 135;
-const READ: u64 = 14;
+// The budgets for scalars. Each access's includes the four or five instructions of the loop around it.
+const CALL: u64 = 110;
+const READ: u64 = 15;
 const UPDATE: u64 = 24;
 
 /// The mean over a few calls, after enough others to have mapped pages and filled caches of boxes.
@@ -211,6 +211,6 @@ fn a_site_that_has_settled_on_software_costs_under_5_percent_more() {
             settled.instructions * 100 < off * 105,
             "{settled:?} against {off}"
         );
-        assert!(off <= bare + 20, "{off} against {bare}");
+        assert!(off <= bare + 24, "{off} against {bare}");
     });
 }

@@ -11,6 +11,7 @@ const LONGEST_HEAD: usize = 112;
 pub(super) struct Mapping {
     pub(super) start: usize,
     pub(super) end: usize,
+    pub(super) is_readable: bool,
     pub(super) is_writable: bool,
     pub(super) is_code: bool,
     pub(super) is_private: bool,
@@ -35,6 +36,7 @@ impl Mapping {
         Some(Self {
             start: usize::from_str_radix(start, 16).ok()?,
             end: usize::from_str_radix(end, 16).ok()?,
+            is_readable: access.contains('r'),
             is_writable: access.contains('w'),
             is_code: access.contains('x'),
             is_private: access.contains('p'),

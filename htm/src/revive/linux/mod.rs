@@ -129,7 +129,7 @@ impl LoadedFile {
             }
             self.count = 0;
         }
-        if next.inode == 0 || !next.is_private {
+        if next.inode == 0 || !next.is_private || !next.is_readable {
             return;
         }
         match self.segments[..self.count].last_mut() {
@@ -163,7 +163,9 @@ mod tests {
             9001000-9002000 rwxs 00000000 00:05 9     /dev/device\n\
             a000000-f000000 r-xp 00000000 08:01 10    /lib/huge.so\n\
             f000000-f001000 r-xp 00000000 08:01 11    /lib/small.so\n\
-            f002000-f003000 rw-p 00000000 00:00 0     [stack]";
+            f001000-f002000 r--p 00001000 08:01 11    /lib/small.so\n\
+            f002000-f003000 ---p 00002000 08:01 11    /lib/small.so\n\
+            f004000-f005000 rw-p 00000000 00:00 0     [stack]";
         let (mut file, mut touched) = (LoadedFile::default(), Vec::new());
         for line in maps.lines() {
             let mapping = Mapping::parse(line.as_bytes()).unwrap();
@@ -175,6 +177,7 @@ mod tests {
             (0x400_2000..0x400_3000, Touch::Write),
             (0x400_3000..0x410_3000, Touch::Write),
             (0xf00_0000..0xf00_1000, Touch::Read),
+            (0xf00_1000..0xf00_2000, Touch::Read),
         ];
         assert_eq!(touched, expected);
     }
