@@ -42,6 +42,7 @@
 //! | `wait-on-retry` (default) | [`retry`] sleeps. Without it, the thread yields and runs the closure again. |
 //! | `early-conflict-detection` | A `control` function also hears of the conflicts that reads and writes meet. They are detected either way. |
 //! | `profiling` | Adds `Transaction::profile_with` and its relatives. |
+//! | `hytm-profile` | Adds `hytm::profile`, which says where the conflicts are and who is asleep. It is unrelated to `profiling`. |
 //! | `bench` | Adds `init_transaction` and `commit_transaction`. |
 //! | `hash-registers` | None: the engine indexes a log once it is long. |
 //!

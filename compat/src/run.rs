@@ -53,6 +53,7 @@ fn before_rerun(tx: &mut hytm::Transaction<'_>, why: StmError) -> StmError {
     #[cold]
     fn sleep(tx: &mut hytm::Transaction<'_>) -> StmError {
         // The engine panics on a retry that has read nothing, where this API sleeps for ever.
+        let _parts = hytm::internal::Parts::unlisted();
         let never_written = hytm::TVar::new(());
         never_written.read(tx).err().unwrap_or(StmError::Retry)
     }

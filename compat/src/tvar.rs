@@ -29,6 +29,14 @@ impl<T: Any + Send + Sync + Clone> TVar<T> {
         hytm::TVar::new(value).into()
     }
 
+    /// Names the variable for the `hytm-profile` feature, as [`hytm::TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(mut self, label: impl fmt::Display) -> Self {
+        self.inner = self.inner.labelled(label);
+        self
+    }
+
     /// A clone of the value.
     #[inline]
     pub fn read(&self, tx: &mut Transaction) -> StmResult<T> {

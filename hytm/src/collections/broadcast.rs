@@ -3,6 +3,7 @@
 use std::fmt::{self, Debug};
 
 use super::{Closed, Items, Scan, scan};
+use crate::internal::{label_whole, parts_beside, parts_of_new};
 use crate::{Reader, StmResult, TVar, Transaction, retry, unwrap_or_retry};
 
 /// A position in the list of messages. Only positions keep the messages after them alive.
@@ -64,10 +65,19 @@ impl<T: Send + Sync + 'static> TBroadcast<T> {
     /// Creates a channel with no subscribers.
     #[track_caller]
     pub fn new() -> Self {
+        let _parts = parts_of_new("TBroadcast");
         Self {
             end: TVar::new(Position::new(0)),
             is_closed: TVar::new(false),
         }
+    }
+
+    /// Names the channel in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.end, label);
+        self
     }
 
     /// Sends `value` to everyone who is subscribed now.
@@ -94,6 +104,7 @@ impl<T: Send + Sync + 'static> TBroadcast<T> {
             return Ok(Err(Closed(value)));
         }
         let end = self.end.read_ref(tx)?;
+        let _parts = parts_beside(&self.end);
         let next = Position::new(end.number + 1);
         self.end.write(tx, next.clone())?;
         end.link.write(tx, Some(Message { value, next })).map(Ok)
@@ -102,6 +113,7 @@ impl<T: Send + Sync + 'static> TBroadcast<T> {
     /// Subscribes to the messages sent from now on.
     #[track_caller]
     pub fn subscribe(&self, tx: &mut impl Reader) -> StmResult<TSubscriber<T>> {
+        let _parts = parts_of_new("TSubscriber");
         Ok(TSubscriber {
             next: TVar::new(self.end.read(tx)?),
             channel: self.clone(),
@@ -128,6 +140,14 @@ impl<T: Send + Sync + 'static> TSubscriber<T> {
     /// The number of waiting messages. Conflicts with every send.
     pub fn len(&self, tx: &mut impl Reader) -> StmResult<usize> {
         Ok((self.channel.end.read_ref(tx)?.number - self.next.read_ref(tx)?.number) as usize)
+    }
+
+    /// Names the subscriber in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.next, label);
+        self
     }
 
     /// Whether [`recv`](Self::recv) would wait.

@@ -5,6 +5,7 @@ use std::fmt::{self, Debug};
 use std::hash::{BuildHasher, Hash, RandomState};
 
 use super::{Items, Scan, THashMap};
+use crate::internal::parts_of_new;
 use crate::{Reader, StmResult, Transaction};
 
 /// A hash set, with the costs and conflicts of [`THashMap`]. Cloning it gives another handle to
@@ -54,8 +55,18 @@ impl<T: Clone + Eq + Hash + Send + Sync + 'static, S: BuildHasher> THashSet<T, S
     /// If `capacity` is above 2<sup>26</sup>.
     #[track_caller]
     pub fn with_capacity_and_hasher(capacity: usize, hasher: S) -> Self {
+        let _parts = parts_of_new("THashSet");
         Self {
             map: THashMap::with_capacity_and_hasher(capacity, hasher),
+        }
+    }
+
+    /// Names the set in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        Self {
+            map: self.map.labelled(label),
         }
     }
 
@@ -182,8 +193,10 @@ where
 {
     #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        let entries = Vec::from_iter(items.into_iter().map(|item| (item, ())));
+        let _parts = parts_of_new("THashSet");
         Self {
-            map: THashMap::from_iter(items.into_iter().map(|item| (item, ()))),
+            map: THashMap::from_iter(entries),
         }
     }
 }

@@ -30,6 +30,7 @@
 //! - An operation that changes nothing writes nothing, so it reruns and wakes nobody.
 //! - Constructors, `FromIterator` and `Debug` work both inside and outside a transaction. `Debug`
 //!   shows committed contents, read piece by piece; for a consistent view, print `iter`.
+//! - The profiler shows a collection as one variable, and `labelled` gives that a name.
 //! - Sleepers are woken oldest first, but a newcomer can get in ahead of the one that is waking.
 
 #![forbid(unsafe_code)]

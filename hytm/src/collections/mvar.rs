@@ -3,7 +3,7 @@
 use std::fmt::{self, Debug};
 use std::mem;
 
-use crate::internal::with_committed;
+use crate::internal::{label_whole, parts_of_new, with_committed};
 use crate::{Reader, StmResult, TVar, Transaction, guard, unwrap_or_retry};
 
 /// A slot for one value: taking waits until it is full, and putting until it is empty. Cloning
@@ -42,10 +42,19 @@ impl<T: Send + Sync + 'static> TMVar<T> {
 
     #[track_caller]
     fn build(value: Option<T>) -> Self {
+        let _parts = parts_of_new("TMVar");
         Self {
             is_full: TVar::new(value.is_some()),
             value: TVar::new(value),
         }
+    }
+
+    /// Names the slot in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.value, label);
+        self
     }
 
     /// Whether [`take`](Self::take) would wait.

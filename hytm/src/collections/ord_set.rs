@@ -1,11 +1,12 @@
 //! An ordered map without values.
 
 use std::borrow::Borrow;
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt::{self, Debug};
 use std::ops::RangeBounds;
 
 use super::{Items, Scan, TOrdMap};
+use crate::internal::parts_of_new;
 use crate::{Reader, StmResult, Transaction};
 
 /// A set ordered by item, with the costs and conflicts of [`TOrdMap`]'s keys. Cloning it gives
@@ -35,8 +36,18 @@ impl<T: Clone + Ord + Send + Sync + 'static> TOrdSet<T> {
     /// Creates an empty set.
     #[track_caller]
     pub fn new() -> Self {
+        let _parts = parts_of_new("TOrdSet");
         Self {
             map: TOrdMap::new(),
+        }
+    }
+
+    /// Names the set in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        Self {
+            map: self.map.labelled(label),
         }
     }
 
@@ -259,8 +270,10 @@ impl<T: Clone + Ord + Send + Sync + 'static> Default for TOrdSet<T> {
 impl<T: Clone + Ord + Send + Sync + 'static> FromIterator<T> for TOrdSet<T> {
     #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(items: I) -> Self {
+        let entries = BTreeMap::from_iter(items.into_iter().map(|item| (item, ())));
+        let _parts = parts_of_new("TOrdSet");
         Self {
-            map: TOrdMap::from_iter(items.into_iter().map(|item| (item, ()))),
+            map: TOrdMap::from(entries),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use crate::internal::{label_whole, parts_of_new};
 use crate::{StmResult, TVar, Transaction};
 
 const UNCLAIMED: u64 = 0;
@@ -50,11 +51,20 @@ impl<T> Parcel<T> {
     /// Wraps `value`. Do this before the transaction, and give each attempt a clone.
     #[track_caller]
     pub fn new(value: T) -> Self {
+        let _parts = parts_of_new("Parcel");
         Self(Arc::new(Contents {
             value: Mutex::new(Some(value)),
             owner: TVar::new(UNCLAIMED),
             last_ticket: AtomicU64::new(UNCLAIMED),
         }))
+    }
+
+    /// Names the parcel in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.0.owner, label);
+        self
     }
 
     /// Claims the value for this transaction.

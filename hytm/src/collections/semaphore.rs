@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Debug};
 
+use crate::internal::{label_whole, parts_of_new};
 use crate::{Reader, StmResult, TVar, Transaction, guard};
 
 /// A counting semaphore. Cloning it gives another handle to the same permits.
@@ -31,9 +32,18 @@ impl TSemaphore {
     /// Creates a semaphore with `permits` available. The default has none.
     #[track_caller]
     pub fn new(permits: usize) -> Self {
+        let _parts = parts_of_new("TSemaphore");
         Self {
             permits: TVar::new(permits),
         }
+    }
+
+    /// Names the semaphore in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.permits, label);
+        self
     }
 
     /// The number of permits available.

@@ -36,7 +36,7 @@ impl Flags {
 pub(super) struct Status {
     flags: TVar<u8>,
     /// Repeats a flag, for those who should not conflict with changes of level.
-    closed: TVar<bool>,
+    pub(super) closed: TVar<bool>,
 }
 
 impl Status {

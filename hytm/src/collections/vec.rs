@@ -5,7 +5,7 @@ use std::ops::{Bound, Range, RangeBounds};
 
 use super::pages::{PAGE, Pages};
 use super::{Items, Scan};
-use crate::internal::with_committed;
+use crate::internal::{label_whole, parts_beside, parts_of_new, with_committed};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// A growable array with a variable for each element. Cloning it gives another handle to the
@@ -36,6 +36,14 @@ impl<T: Send + Sync + 'static> TVec<T> {
     #[track_caller]
     pub fn new() -> Self {
         Self::from_iter([])
+    }
+
+    /// Names the vector in the profiler's reports, as [`TVar::labelled`] does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.len, label);
+        self
     }
 
     /// The number of elements.
@@ -75,6 +83,7 @@ impl<T: Send + Sync + 'static> TVec<T> {
     pub fn push(&self, tx: &mut Transaction, value: T) -> StmResult<()> {
         let (len, slots) = (self.len(tx)?, self.slots.read_ref(tx)?);
         if len == slots.len() {
+            let _parts = parts_beside(&self.len);
             self.slots.write(tx, slots.with_page(|_| None))?;
         }
         self.slots.read_ref(tx)?[len].write(tx, Some(value))?;
@@ -103,6 +112,7 @@ impl<T: Send + Sync + 'static> TVec<T> {
             slots[index].write(tx, None)?;
         }
         if pages * PAGE < slots.len() {
+            let _parts = parts_beside(&self.len);
             self.slots.write(tx, slots.truncated(pages))?;
         }
         self.len.write(tx, len)
@@ -316,6 +326,7 @@ impl<T: Send + Sync + 'static> FromIterator<T> for TVec<T> {
     #[track_caller]
     fn from_iter<I: IntoIterator<Item = T>>(values: I) -> Self {
         let values: Vec<_> = values.into_iter().map(Some).collect();
+        let _parts = parts_of_new("TVec");
         Self {
             len: TVar::new(values.len()),
             slots: TVar::new(Pages::new(values)),

@@ -30,6 +30,7 @@ use self::group::{SLOTS, is_plain};
 use self::store::Store;
 use super::scan::collect;
 use super::{Items, Scan};
+use crate::internal::{label_whole, parts_of_new};
 use crate::{Reader, StmResult};
 
 const MAX_INITIAL_CAPACITY: usize = 1 << 26;
@@ -115,6 +116,7 @@ where
 
     #[track_caller]
     fn build(capacity: usize, hasher: S, entries: Vec<(K, V)>) -> Self {
+        let _parts = parts_of_new("THashMap");
         let shared = if const { is_plain::<K, V>() } {
             Shared::Plain(Store::new(capacity, hasher, entries))
         } else {
@@ -123,6 +125,14 @@ where
         Self {
             shared: Arc::new(shared),
         }
+    }
+
+    /// Names the map in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        with_store!(self, |store| label_whole(&store.root, label));
+        self
     }
 
     /// The map's hasher.

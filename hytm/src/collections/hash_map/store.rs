@@ -9,12 +9,12 @@ use super::group::{Copier, Entry, copier};
 use super::hashed::Hashed;
 use super::table::Table;
 use crate::collections::unit::unit;
-use crate::internal::with_committed;
+use crate::internal::{parts_beside, with_committed};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 pub(super) struct Store<K, V, S, const N: usize> {
     /// `None` until there is an entry or a capacity to hold, and again after a `clear`.
-    root: TVar<Option<Table<K, V, N>>>,
+    pub(super) root: TVar<Option<Table<K, V, N>>>,
     pub(super) hasher: S,
     capacity: usize,
 }
@@ -106,6 +106,7 @@ where
     }
 
     pub(super) fn clear(&self, tx: &mut Transaction) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         if self.is_empty(tx)? {
             return Ok(());
         }
@@ -165,6 +166,7 @@ where
 
     #[cold]
     fn grow(&self, tx: &mut Transaction, table: &Table<K, V, N>) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         let len = table.len.estimate(tx)?;
         let resize = table.grown(tx, &self.hasher, len)?;
         resize.map_or(Ok(()), |resize| resize.install(tx, &self.root))
@@ -173,6 +175,7 @@ where
     /// Removes a page if `len` entries leave the table mostly empty, and says whether it did.
     #[cold]
     fn shrink(&self, tx: &mut Transaction, len: usize) -> StmResult<bool> {
+        let _parts = parts_beside(&self.root);
         let Some(table) = self.table(tx)? else {
             return Ok(false);
         };
@@ -184,6 +187,7 @@ where
 
     #[cold]
     fn start<C: Cloner<V>>(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         let table = Table::new(0, &self.hasher, vec![(key, value)], copier::<K, V, N, C>());
         self.root.write(tx, Some(table))
     }

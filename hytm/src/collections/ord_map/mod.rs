@@ -33,6 +33,7 @@ use std::sync::Arc;
 use self::keys::{Chunked, InPlace};
 use self::tree::Tree;
 use self::values::Held;
+use crate::internal::{label_whole, parts_of_new};
 use crate::{Reader, StmResult};
 
 /// A map ordered by key. Cloning it gives another handle to the same map.
@@ -70,6 +71,14 @@ where
     #[track_caller]
     pub fn new() -> Self {
         Self::from(BTreeMap::new())
+    }
+
+    /// Names the map in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        with_tree!(self, |tree| label_whole(&tree.root, label));
+        self
     }
 
     /// The number of entries. Conflicts with every addition and removal of a key.
@@ -177,6 +186,7 @@ where
 {
     #[track_caller]
     fn from(entries: BTreeMap<K, V>) -> Self {
+        let _parts = parts_of_new("TOrdMap");
         let shared = if const { mem::needs_drop::<K>() } {
             Shared::Owning(Tree::new(entries.into_iter()))
         } else {

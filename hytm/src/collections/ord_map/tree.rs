@@ -10,6 +10,7 @@ use super::path::Path;
 use super::row::Row;
 use super::values::{Held, spares, variable};
 use crate::collections::length::Length;
+use crate::internal::parts_beside;
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// A B+ tree. The root has no child until there is an entry, and again after a `clear`. A leaf
@@ -128,6 +129,7 @@ where
 
     #[cold]
     fn start(&self, tx: &mut Transaction, key: K, value: V) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         self.root.write(tx, root_of([(key, value)].into_iter()))
     }
 
@@ -139,6 +141,7 @@ where
         rank: usize,
         (key, value): (K, V),
     ) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         let mut path = Path::find(tx, &self.root, &key)?;
         // Both halves are likely to grow, and their handles are being copied anyway.
         const WIDTH: usize = SLOTS * 3 / 4;
@@ -160,6 +163,7 @@ where
         removed: &K,
         relabels: bool,
     ) -> StmResult<()> {
+        let _parts = parts_beside(&self.root);
         let mut path = Path::find(tx, &self.root, removed)?;
         if relabels {
             path.relabel(rest.entry(0).0.clone());
@@ -198,7 +202,10 @@ where
                     var.write(tx, leaf.with(rank, key))?;
                     spare.write(tx, value)?;
                 }
-                None => var.write(tx, leaf.grown_with(rank, key, value))?,
+                None => {
+                    let _parts = parts_beside(&self.tree.root);
+                    var.write(tx, leaf.grown_with(rank, key, value))?;
+                }
             },
         }
         self.tree.len.add(tx, 1)

@@ -12,6 +12,7 @@ use self::tree::Tree;
 use super::closed::PUSHED_TO_CLOSED;
 use super::status::{Level, Status};
 use super::{Closed, Items, Scan, scan};
+use crate::internal::{label_whole, parts_beside, parts_of_new};
 use crate::{Reader, StmResult, Transaction, retry, unwrap_or_retry};
 
 /// An unbounded queue that gives out its greatest item first, like
@@ -48,6 +49,7 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
 
     #[track_caller]
     fn build(len: usize, root: Node<T>) -> Self {
+        let _parts = parts_of_new("TPriorityQueue");
         let shared = Shared {
             status: Status::open(len == 0),
             tree: Tree::new(len, root),
@@ -55,6 +57,14 @@ impl<T: Send + Sync + 'static> TPriorityQueue<T> {
         Self {
             shared: Arc::new(shared),
         }
+    }
+
+    /// Names the queue in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.shared.status.closed, label);
+        self
     }
 
     /// The number of items. Conflicts with every push and pop.
@@ -213,6 +223,7 @@ impl<T: Clone + Ord + Send + Sync + 'static> TPriorityQueue<T> {
             return Ok(());
         };
         kept.reverse();
+        let _parts = parts_beside(&self.shared.status.closed);
         self.replace_items(tx, kept.len(), Node::from_sorted(kept))
     }
 }
@@ -239,6 +250,7 @@ impl<T: Clone + Ord + Send + Sync + 'static> FromIterator<T> for TPriorityQueue<
         // The sort is stable, and of equal items the last leaves first.
         values.reverse();
         values.sort();
+        let _parts = parts_of_new("TPriorityQueue");
         Self::build(values.len(), Node::from_sorted(values))
     }
 }

@@ -12,7 +12,7 @@ use smallvec::SmallVec;
 use super::node::{Link, Node};
 use super::run::Run;
 use crate::collections::length::Length;
-use crate::internal::with_committed;
+use crate::internal::{parts_beside, with_committed};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 pub(super) struct Tree<T> {
@@ -134,6 +134,7 @@ impl<T: Clone + Ord + Send + Sync + 'static> Tree<T> {
         let mut grown = Node::leaf(node.items.with_item(live, index, item));
         // The halves of a split are new variables, so only the lowest node with room is written.
         while grown.is_too_large() {
+            let _parts = parts_beside(&self.root);
             let split = grown.split();
             (link, grown) = match path.pop() {
                 Some((link, parent, index)) => (link, parent.with_split(index, split)),

@@ -13,7 +13,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use super::pops::Pops;
 use super::pushes::Pushes;
 use super::slots::{OwnedSlots, Packed, Place, PlainSlots, SLOTS, offset, pack_owned};
-use crate::internal::with_committed;
+use crate::internal::{parts_beside, with_committed};
 use crate::{Reader, StmResult, TVar, Transaction};
 
 /// Many items that come at once are split into batches of this many, which are freed one by one.
@@ -191,6 +191,7 @@ impl<T: Send + Sync + 'static> List<T> {
 
     /// Replaces every item with `values`, as if by popping and then pushing.
     pub(super) fn reset(&self, tx: &mut Transaction, values: Vec<T>) -> StmResult<()> {
+        let _parts = parts_beside(&self.back);
         let (popped, pushed) = (self.pops.count(tx)?, self.pushes.count(tx)?);
         let back = Back::new(pushed + values.len() as u64, None);
         self.pops.record_all(tx, popped, pushed)?;
@@ -308,6 +309,7 @@ impl<T: Clone + Send + Sync + 'static> List<T> {
     /// As [`extend`](Self::extend) with at least one value, and opens a new batch after them.
     #[cold]
     fn seal(&self, tx: &mut Transaction, pushed: u64, mut values: Vec<T>) -> StmResult<()> {
+        let _parts = parts_beside(&self.back);
         let old = self.back.read_ref(tx)?;
         let lap = pushed.saturating_sub(1) / SLOTS as u64 * SLOTS as u64;
         let in_slots = old.start.max(lap)..pushed;

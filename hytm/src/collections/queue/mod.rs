@@ -16,6 +16,7 @@ use self::shared::Shared;
 use super::closed::PUSHED_TO_CLOSED;
 use super::status::Level;
 use super::{Closed, Items, Scan, scan};
+use crate::internal::{label_whole, parts_of_new};
 use crate::{Reader, StmResult, Transaction, unwrap_or_retry};
 
 /// Up to this many items cost less to pop one by one than to unlink together.
@@ -69,9 +70,18 @@ impl<T: Send + Sync + 'static> TQueue<T> {
 
     #[track_caller]
     fn build(capacity: Option<usize>, values: Vec<T>) -> Self {
+        let _parts = parts_of_new("TQueue");
         Self {
             shared: Arc::new(Shared::new(capacity, values)),
         }
+    }
+
+    /// Names the queue in the profiler's reports, as [`TVar::labelled`](crate::TVar::labelled) does.
+    #[inline]
+    #[must_use]
+    pub fn labelled(self, label: impl fmt::Display) -> Self {
+        label_whole(&self.shared.status.closed, label);
+        self
     }
 
     /// The most items that the queue can hold, if it is bounded.
