@@ -14,6 +14,7 @@ use hytm::{
     Reader, StmResult, TVar, atomically, atomically_async, atomically_timeout,
     atomically_timeout_async, flush, guard, read_only,
 };
+use hytm_stm::dispatch::{self, Dispatch, Step};
 
 use crate::heap::{KIB, allocator_calls, live};
 use crate::support::{Census, Count, OnDrop, elsewhere, set};
@@ -135,13 +136,15 @@ fn no_small_write_pays_for_a_large_structure() {
             let map: THashMap<_, _> = (0..ENTRIES)
                 .map(|key| (key, Counted(dropped.clone())))
                 .collect();
-            let (all, mut most) = (dropped.get() + ENTRIES, 0);
+            let all = dropped.get() + ENTRIES;
+            DROPPED_HERE.set(0);
             let clear = || atomically(|tx| map.clear(tx));
             if clears_it_itself {
                 clear()
             } else {
                 elsewhere(clear)
             }
+            let mut most = DROPPED_HERE.get();
             while dropped.get() < all {
                 DROPPED_HERE.set(0);
                 set(&small, String::from("small"));
@@ -215,29 +218,24 @@ fn a_small_value_that_is_not_copy_keeps_its_identity() {
 
 #[test]
 fn a_write_that_has_been_seen_is_flushed() {
+    struct Dawdles;
+    // SAFETY: it opens no section.
+    unsafe impl Dispatch for Dawdles {
+        fn reached(&mut self, step: Step) {
+            if step == Step::Closed {
+                thread::sleep(Duration::from_millis(50));
+            }
+        }
+    }
     let census = Census::default();
-    let (var, wanted) = (TVar::new(census.make(0)), TVar::new(0));
-    let rounds = 3000;
+    let var = TVar::new(census.make(0));
     alone(|| {
         thread::scope(|scope| {
-            scope.spawn(|| {
-                for round in 1..=rounds {
-                    atomically(|tx| guard(wanted.read(tx)? == round));
-                    let mut value = Some(census.make(round));
-                    // A slow ending widens the gap between the commit and its tidying up.
-                    atomically(|tx| {
-                        (0..20).for_each(|_| tx.after_commit(|| ()));
-                        var.write(tx, value.take().unwrap())
-                    });
-                }
-            });
-            for round in 1..=rounds {
-                set(&wanted, round);
-                while read_only(|tx| Ok(*var.read_ref(tx)?.number)) != round {
-                    thread::yield_now();
-                }
-                assert_eq!(census.alive_after_flush(), 1);
+            scope.spawn(|| dispatch::atomically(Dawdles, |tx| var.write(tx, census.make(1))));
+            while read_only(|tx| Ok(*var.read_ref(tx)?.number)) == 0 {
+                thread::yield_now();
             }
+            assert_eq!(census.alive_after_flush(), 1);
         });
     });
 }

@@ -193,6 +193,17 @@ fn futures_that_are_never_polled_hold_up_no_task_and_no_thread() {
 }
 
 #[test]
+fn a_future_that_is_never_polled_causes_no_herd() {
+    let stock = TVar::new(0);
+    let tasks = [(); 500].map(|()| Manual::asleep(atomically_async(|tx| take_one(tx, &stock))));
+    set(&stock, 1);
+    guarded(|| tasks[1].alarm.0.wait_for(1));
+    // None is polled, so the timer goes on doubling its wake-ups while we count.
+    thread::sleep(Duration::from_millis(2));
+    assert!(tasks.iter().filter(|task| task.wakes() > 0).count() < 250);
+}
+
+#[test]
 fn a_thread_that_stops_with_its_turn_holds_nobody_up() {
     let (flag, runs, gate) = (TVar::new(false), Count::default(), Barrier::new(2));
     guarded(|| {
