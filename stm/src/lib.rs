@@ -49,7 +49,7 @@ pub mod dispatch {
     pub use crate::run::dispatch::{Cancel, Dispatch, Software};
     pub use crate::run::{after_attempt, in_transaction};
     #[cfg(hytm_loom)]
-    pub use crate::sync::end_modelled_section;
+    pub use crate::sync::{Detail, end_modelled_section};
 
     /// The profiler's hooks, and with the `profile` feature its records.
     pub mod profile {

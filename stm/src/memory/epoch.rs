@@ -5,12 +5,12 @@
 //! announcement before the retirement. To follow a pointer that others may unlink at any moment,
 //! the thread calls [`Participant::protect`] first. Transactions on scalars never need to.
 
-use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
+use std::sync::atomic::Ordering::{AcqRel, Acquire, Release, SeqCst};
 
 use crossbeam_utils::CachePadded;
 
 use super::bin::BinSlot;
-use crate::sync::{self, AtomicU64, Slot, Slots, fence, global};
+use crate::sync::{self, AtomicU64, Slot, Slots, fence, global, load_own};
 
 const UNPINNED: u64 = u64::MAX;
 
@@ -30,13 +30,13 @@ impl Record {
     #[inline]
     pub(super) fn toggle_collecting(&self) {
         // Pairs with `wait_for_collections`: the destructors of a finished one have run.
-        (self.collections).store(self.collections.load(Relaxed) + 1, Release);
+        (self.collections).store(load_own(&self.collections) + 1, Release);
     }
 
     /// Only the record's own thread asks.
     #[inline(always)]
     pub(super) fn is_collecting(&self) -> bool {
-        self.collections.load(Relaxed) % 2 == 1
+        load_own(&self.collections) % 2 == 1
     }
 
     /// Ends what a thread that will never go on has left announced.
@@ -114,7 +114,7 @@ impl Participant {
     #[inline(always)]
     pub(crate) fn pin(&self) -> Pin {
         let pinned_at = &self.record().pinned_at;
-        let outer = pinned_at.load(Relaxed);
+        let outer = load_own(pinned_at);
         pinned_at.store(outer.min(epoch().load(Acquire)), Release);
         Pin { pinned_at, outer }
     }
@@ -141,7 +141,7 @@ impl Participant {
 
     #[inline(always)]
     pub(crate) fn is_pinned(&self) -> bool {
-        self.record().pinned_at.load(Relaxed) != UNPINNED
+        load_own(&self.record().pinned_at) != UNPINNED
     }
 }
 
@@ -162,7 +162,7 @@ impl Pin {
     /// Also protects all that `other`'s pin does, provided that the caller finds out afterwards
     /// that this pin of `other`'s has not ended.
     pub(crate) fn adopt(&self, other: &Record) {
-        let earliest = (self.pinned_at.load(Relaxed)).min(other.pinned_at.load(Acquire));
+        let earliest = load_own(self.pinned_at).min(other.pinned_at.load(Acquire));
         self.pinned_at.store(earliest, Release);
         // Pairs with the second fence in `horizon`.
         fence(SeqCst);

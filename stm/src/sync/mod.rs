@@ -6,6 +6,10 @@
 //! those that a section or a commit's first swap publishes.
 
 #[cfg(hytm_loom)]
+mod atomic_model;
+#[cfg(hytm_loom)]
+pub use atomic_model::Detail;
+#[cfg(hytm_loom)]
 mod model;
 #[cfg(hytm_loom)]
 pub(crate) use model::*;

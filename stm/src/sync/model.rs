@@ -1,57 +1,14 @@
 //! The shim's contents under loom.
-//!
-//! Loom weakens a `SeqCst` load to an acquire, which may return an old value. Here it becomes a
-//! read-modify-write that changes nothing: that returns the latest value and, unlike a fence,
-//! orders nothing else. Weakening such a load in the engine therefore shows up in the models.
 
-use std::ops::Deref;
 use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
-pub(crate) use loom::sync::atomic::{AtomicBool, fence};
 pub(crate) use loom::thread::yield_now;
 
-macro_rules! with_latest_loads {
-    ($name:ident $(<$generic:ident>)?, $value:ty) => {
-        #[derive(Debug)]
-        pub(crate) struct $name$(<$generic>)?(loom::sync::atomic::$name$(<$generic>)?);
-
-        impl$(<$generic>)? $name$(<$generic>)? {
-            pub(crate) fn new(value: $value) -> Self {
-                Self(loom::sync::atomic::$name::new(value))
-            }
-
-            pub(crate) fn load(&self, order: Ordering) -> $value {
-                if order != Ordering::SeqCst {
-                    return self.0.load(order);
-                }
-                let never_stored = (usize::MAX - 7) as $value;
-                let acquire = Ordering::Acquire;
-                let (Ok(latest) | Err(latest)) =
-                    self.0.compare_exchange(never_stored, never_stored, acquire, acquire);
-                latest
-            }
-        }
-
-        impl$(<$generic>)? Default for $name$(<$generic>)? {
-            fn default() -> Self {
-                Self(Default::default())
-            }
-        }
-
-        impl$(<$generic>)? Deref for $name$(<$generic>)? {
-            type Target = loom::sync::atomic::$name$(<$generic>)?;
-
-            fn deref(&self) -> &Self::Target {
-                &self.0
-            }
-        }
-    };
-}
-with_latest_loads!(AtomicU32, u32);
-with_latest_loads!(AtomicU64, u64);
-with_latest_loads!(AtomicPtr<T>, *mut T);
+pub(crate) use super::atomic_model::{
+    AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence, load_own,
+};
 
 /// Stands in for a cell's address: real ones differ between executions, and the steps must not.
 pub(crate) fn next_address() -> usize {

@@ -5,9 +5,9 @@
 
 use std::cell::RefCell;
 use std::sync::Mutex;
-use std::sync::atomic::Ordering::{Acquire, SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
-use loom::sync::atomic::AtomicU64;
+use super::atomic_model::{AtomicU64, is_coarse};
 
 pub(crate) struct Pair {
     step: AtomicU64,
@@ -19,14 +19,13 @@ impl Pair {
 
     pub(crate) fn new(orec: u64, value: u64) -> Self {
         Self {
-            step: AtomicU64::new(0),
+            step: AtomicU64::always_modelled(0),
             words: Mutex::new((orec, value)),
         }
     }
 
     fn look(&self) -> (u64, u64) {
-        // A failing swap reads the latest store, as a `SeqCst` load does.
-        let _ = self.step.compare_exchange(1, 1, Acquire, Acquire);
+        self.step.load(SeqCst);
         *self.words.lock().unwrap()
     }
 
@@ -44,11 +43,14 @@ impl Pair {
     }
 
     pub(crate) fn load(&self) -> (u64, u64) {
-        (self.orec(), self.value())
+        match is_coarse() {
+            true => self.look(),
+            false => (self.orec(), self.value()),
+        }
     }
 
-    pub(crate) fn orec_after_load(&self, _loaded: u64) -> u64 {
-        self.orec()
+    pub(crate) fn orec_after_load(&self, loaded: u64) -> u64 {
+        if is_coarse() { loaded } else { self.orec() }
     }
 
     pub(crate) fn swap_orec(&self, expected: u64, new: u64) -> Result<u64, u64> {

@@ -7,6 +7,12 @@ use super::RaceBox;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicPtr, AtomicU32, AtomicU64, fence};
 pub(crate) use std::thread::{Thread, current, park_timeout, sleep, yield_now};
 
+/// Loads an atomic that no other thread stores to.
+#[inline(always)]
+pub(crate) fn load_own(atomic: &AtomicU64) -> u64 {
+    atomic.load(std::sync::atomic::Ordering::Relaxed)
+}
+
 /// Burns `count` pause instructions.
 #[inline]
 pub(crate) fn spin(count: u32) {

@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 
 use super::Revocation;
 use crate::sync::Pair;
+use crate::sync::atomic_model::is_coarse;
 use crate::sync::setting::is_off;
 
 #[derive(Clone, Copy)]
@@ -26,6 +27,10 @@ impl PlainStores {
         value: Option<u64>,
     ) -> bool {
         let is_allowed = || revocation.requested.load(SeqCst) < number;
+        if is_coarse() {
+            let store_both = |words: &mut (u64, u64)| *words = (orec, value.unwrap_or(words.1));
+            return pair.change(|words| is_allowed().then(|| store_both(words)).is_some());
+        }
         value.is_none_or(|value| {
             pair.change(|words| is_allowed().then(|| words.1 = value).is_some())
         }) && pair.change(|words| is_allowed().then(|| words.0 = orec).is_some())

@@ -59,7 +59,7 @@ fn readers_see_one_state_with_and_without_a_log() {
 }
 
 /// Calls a function at one step of the commit.
-struct At<F>(Step, F);
+pub(super) struct At<F>(pub(super) Step, pub(super) F);
 
 // SAFETY: it opens no section.
 unsafe impl<F: FnMut()> Dispatch for At<F> {
@@ -80,8 +80,11 @@ fn a_late_helper_disturbs_none_of_the_owners_later_commits() {
             atomically(add);
             // Starting the helper in mid-commit leaves all the preemptions for making it late.
             let start_helper = || {
-                helper = Some(spawn(&vars, |[a, ..]| assert!(a.read_atomic() >= 2)));
-                loom::thread::yield_now();
+                // An owner that has been helped comes to the step again.
+                if helper.is_none() {
+                    helper = Some(spawn(&vars, |[a, ..]| assert!(a.read_atomic() >= 2)));
+                    loom::thread::yield_now();
+                }
             };
             dispatch::atomically(At(step, start_helper), add);
             atomically(add);
@@ -125,7 +128,7 @@ fn a_commit_is_stamped_after_the_snapshots_that_missed_it() {
     }
 }
 
-struct Impatient;
+pub(super) struct Impatient;
 
 // SAFETY: it opens no section.
 unsafe impl Dispatch for Impatient {

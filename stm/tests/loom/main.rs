@@ -9,6 +9,7 @@ mod sleeping;
 
 use std::sync::Arc;
 
+use hytm_stm::dispatch::Detail;
 use hytm_stm::{StmResult, TVar, Transaction, atomically};
 
 /// Explores every schedule with up to `preemptions` forced switches.
@@ -18,6 +19,7 @@ fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
     builder.max_branches = 20_000;
     hytm_testkit::deadline(600, || {
         builder.check(move || {
+            Detail::Atomics.choose();
             register_unexplored();
             model();
         });
