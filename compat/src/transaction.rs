@@ -102,7 +102,7 @@ impl Transaction {
     }
 
     /// A clone of the value of `var`.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn read<T: Send + Sync + Any + Clone>(&mut self, var: &TVar<T>) -> StmResult<T> {
         #[cfg(feature = "profiling")]
         self.recorder.note(var.id, Access::Read);
@@ -113,7 +113,7 @@ impl Transaction {
     }
 
     /// Sets `var`, for this transaction now and for everyone when it commits.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn write<T: Send + Sync + Any + Clone>(
         &mut self,
         var: &TVar<T>,
@@ -128,7 +128,7 @@ impl Transaction {
     }
 
     /// Sets `var` to `f` of a clone of its value.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn modify<T: Send + Sync + Any + Clone, F>(&mut self, var: &TVar<T>, f: F) -> StmResult<()>
     where
         F: FnOnce(T) -> T,
@@ -142,7 +142,7 @@ impl Transaction {
     }
 
     /// Sets `var`, and returns a clone of its previous value.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn exchange<T: Send + Sync + Any + Clone>(
         &mut self,
         var: &TVar<T>,

@@ -38,19 +38,19 @@ impl<T: Any + Send + Sync + Clone> TVar<T> {
     }
 
     /// A clone of the value.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn read(&self, tx: &mut Transaction) -> StmResult<T> {
         tx.read(self)
     }
 
     /// Sets the value, for this transaction now and for everyone when it commits.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn write(&self, tx: &mut Transaction, value: T) -> StmResult<()> {
         tx.write(self, value)
     }
 
     /// Sets the value to `f` of a clone of it.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn modify<F>(&self, tx: &mut Transaction, f: F) -> StmResult<()>
     where
         F: FnOnce(T) -> T,
@@ -59,13 +59,13 @@ impl<T: Any + Send + Sync + Clone> TVar<T> {
     }
 
     /// Sets the value, and returns a clone of the previous one.
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn exchange(&self, tx: &mut Transaction, value: T) -> StmResult<T> {
         tx.exchange(self, value)
     }
 
     /// `stm`'s name for [`exchange`](Self::exchange).
-    #[inline]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn replace(&self, tx: &mut Transaction, value: T) -> StmResult<T> {
         tx.exchange(self, value)
     }
