@@ -69,7 +69,10 @@ fn child_keeps_its_transaction() {
 
 #[test]
 fn keeping_a_running_transaction_ends_the_process() {
-    let mut child = Command::new(env::current_exe().unwrap());
+    let exe = env::current_exe().unwrap().into_os_string();
+    let mut words = env::var_os("HYTM_TEST_RUNNER").into_iter().chain([exe]);
+    let mut child = Command::new(words.next().unwrap());
+    child.args(words);
     child.args(["child_keeps_its_transaction", "--ignored"]);
     let output = deadline(60, || child.output().unwrap());
     let message = String::from_utf8(output.stderr).unwrap();
