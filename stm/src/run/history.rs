@@ -11,7 +11,7 @@ use crate::attempt::{Attempt, Doom, Mode};
 use crate::commit::{Blocker, Event};
 use crate::profile::Setback;
 use crate::sync;
-use crate::waiting::{Place, Seen};
+use crate::waiting::{Place, Sources};
 
 /// A task that a large commit is in the way of sleeps for this long, and then for ever longer.
 const FIRST_NAP: Duration = Duration::from_millis(1);
@@ -134,20 +134,22 @@ impl History {
             };
             let nap = napped.clamp(FIRST_NAP, LONGEST_NAP);
             self.large_commit = Some((token, napped + nap));
-            return self.sleep_on(Vec::new(), sync::uptime() + nap, call, local);
+            return self.sleep_on(Sources::new(), sync::uptime() + nap, call, local);
         }
         self.large_commit = None;
         let pauses = contention.note_loss(attempt.size(), conflicts_before_priority);
         let blocker = Blocker::among(attempt.logs());
         match blocker.and_then(|it| local.with_wakeups(|wakeups| it.wait_or_end(wakeups))) {
-            Some((lease, deadline)) => self.sleep_on(vec![lease], deadline, call, local),
+            Some((lease, deadline)) => {
+                self.sleep_on(smallvec::smallvec![lease], deadline, call, local)
+            }
             None => Next::BackOff(pauses),
         }
     }
 
     fn sleep_on(
         &mut self,
-        sources: Vec<Seen>,
+        sources: Sources,
         deadline: Duration,
         call: &Call<'_>,
         local: &Local,

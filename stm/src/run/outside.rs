@@ -175,7 +175,13 @@ fn try_write_alone(cell: CellRef, new: u64, local: &Local) -> Option<u64> {
 #[cold]
 fn wait_for(blocker: Blocker, local: &Local) {
     if let Some((lease, deadline)) = local.with_wakeups(|wakeups| blocker.wait_or_end(wakeups)) {
-        let sleep = Sleep::new(vec![lease], Place::last(), deadline, None, local);
+        let sleep = Sleep::new(
+            smallvec::smallvec![lease],
+            Place::last(),
+            deadline,
+            None,
+            local,
+        );
         local.settle();
         sleep.park(local);
     }

@@ -12,7 +12,7 @@ use super::local::Local;
 use crate::attempt::Attempt;
 use crate::cell::CellRef;
 use crate::sync;
-use crate::waiting::{Place, Seen, Sleeper, Subscription};
+use crate::waiting::{Place, Seen, Sleeper, Sources, Subscription};
 
 const SPIN_ROUNDS: u32 = if sync::CHECKING { 0 } else { 4 };
 const LONGEST_STREAK: u64 = 48;
@@ -20,7 +20,7 @@ const MOST_CELLS_SPUN_ON: usize = 64;
 
 pub(super) enum Watched {
     Changed,
-    Unchanged(Vec<Seen>),
+    Unchanged(Sources),
 }
 
 #[derive(Default)]
@@ -41,9 +41,11 @@ impl Spinner {
         let may_spin = call.waker.is_none() && shown.len() <= MOST_CELLS_SPUN_ON;
         let mut watched = Watched::Changed;
         if is_unchanged && !(may_spin && self.changes_soon(&shown, local)) {
-            // A heap sorts with no stack to speak of.
-            shown = BinaryHeap::from(shown).into_sorted_vec();
-            shown.dedup();
+            if shown.len() > 1 {
+                // A heap sorts with no stack to speak of.
+                shown = BinaryHeap::from(shown).into_sorted_vec();
+                shown.dedup();
+            }
             let seen = |&(cell, shown): &(CellRef, u64)| Seen {
                 list: cell.ensure_wait_list(),
                 shown,
@@ -76,7 +78,7 @@ pub(super) struct Sleep(ManuallyDrop<Subscription>);
 
 impl Sleep {
     pub(super) fn new(
-        sources: Vec<Seen>,
+        sources: Sources,
         place: Place,
         deadline: Duration,
         waker: Option<&Waker>,
@@ -103,12 +105,11 @@ impl Sleep {
 }
 
 fn leave(subscription: Subscription, local: &Local) {
-    let turn = subscription.cancel(local.memory());
-    local.with_wakeups(|wakeups| subscription.leave(wakeups));
+    let turn = subscription.cancel();
+    local.with_wakeups(|wakeups| subscription.leave(local.memory(), wakeups));
     if !local.in_attempt() {
         local.deliver_wakeups();
     }
-    drop(subscription);
     turn.into_iter().for_each(|turn| local.hold_turn(turn));
 }
 

@@ -26,4 +26,4 @@ pub(crate) use list::{Reading, Source, Turn, WaitList};
 pub(crate) use signal::Wakeups;
 pub(crate) use subscription::{Place, Sleeper, Subscription};
 pub(crate) use timer::recover_from_fork;
-pub(crate) use watch::Seen;
+pub(crate) use watch::{Seen, Sources};

@@ -133,6 +133,7 @@ impl Queue {
     }
 
     pub(super) fn wake(&mut self, mut quota: usize, now: u64, wakeups: &mut Wakeups) {
+        let mut left = self.len();
         while quota > 0 {
             let oldest = (self.cohorts.iter_mut())
                 .filter(|cohort| cohort.seen != Some(now) && cohort.spent < cohort.entries.len())
@@ -143,10 +144,16 @@ impl Queue {
             };
             let entry = &cohort.entries[cohort.spent];
             cohort.spent += 1;
-            if entry.signal.fire(Some(entry.list), wakeups) {
-                self.turns_out += 1;
+            left -= 1;
+            // With nobody behind, a turn would have nowhere to go.
+            let turn = (left > 0).then_some(entry.list);
+            if entry.signal.fire(turn, wakeups) {
+                self.turns_out += usize::from(turn.is_some());
                 quota -= 1;
             }
+        }
+        if left == 0 {
+            self.streak = 0;
         }
     }
 }

@@ -1,16 +1,17 @@
 //! A lock-free list that anyone can add to and walk, so that a stopped thread hides no entry.
 //!
-//! Nodes are pushed at the head. To remove one, a thread tags its `next` pointer, which stops
-//! anyone unlinking its successor through it, and then swings the predecessor past it. A node is
-//! freed a grace period after that. No model has a timer, so this uses std's atomics.
+//! Nodes are pushed at the head. A member leaves by tagging its node's `next` pointer, which stops
+//! anyone unlinking its successor through it. A later sweep swings the predecessor past it, and
+//! frees it a grace period after that. No model has a timer, so under loom nothing is linked.
 
-use std::ptr;
+use std::ops::Deref;
+use std::ptr::{self, NonNull};
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 
-use crate::memory::{Garbage, Memory, Participant};
+use crate::memory::{self, Garbage, Memory, Participant, Spares};
 
-const REMOVED: usize = 1;
+const HAS_LEFT: usize = 1;
 
 struct Node<T> {
     item: T,
@@ -18,41 +19,65 @@ struct Node<T> {
 }
 
 fn untagged<T>(node: *mut Node<T>) -> *mut Node<T> {
-    node.map_addr(|address| address & !REMOVED)
+    node.map_addr(|address| address & !HAS_LEFT)
+}
+
+/// An item, which stays allocated until this is given to `remove`.
+pub(super) struct Member<T>(NonNull<Node<T>>);
+
+// SAFETY: it is a shared reference that may free the item on any thread, as an `Arc` is.
+unsafe impl<T: Send + Sync> Send for Member<T> {}
+// SAFETY: as above.
+unsafe impl<T: Send + Sync> Sync for Member<T> {}
+
+impl<T> Deref for Member<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: only a node that has left is freed.
+        unsafe { &self.0.as_ref().item }
+    }
 }
 
 pub(super) struct Roster<T> {
     head: AtomicPtr<Node<T>>,
-    /// Never less than the number of nodes.
-    len: AtomicUsize,
-    /// Items that have become removable since the last sweep.
+    /// Those who have not left.
+    members: AtomicUsize,
+    /// About how many have left since the last sweep.
     departures: AtomicUsize,
 }
 
-/// Once an item is removable, dropping it must be plain work.
+/// Once an item has left, dropping it must be plain work.
 impl<T: Send + Sync + 'static> Roster<T> {
     pub(super) const fn new() -> Self {
         Self {
             head: AtomicPtr::new(ptr::null_mut()),
-            len: AtomicUsize::new(0),
+            members: AtomicUsize::new(0),
             departures: AtomicUsize::new(0),
         }
     }
 
-    pub(super) fn push(&self, item: T) {
-        self.len.fetch_add(1, SeqCst);
-        let mut head = self.head.load(Relaxed);
-        let next = AtomicPtr::new(head);
-        let node = Box::into_raw(Box::new(Node { item, next }));
-        // Pairs with the loads of walkers, to publish the node.
-        while let Err(newer) = self.head.compare_exchange(head, node, SeqCst, Relaxed) {
-            head = newer;
-            // SAFETY: the node is still ours alone.
-            unsafe { &*node }.next.store(head, Relaxed);
-        }
+    pub(super) fn is_empty(&self) -> bool {
+        self.members.load(SeqCst) == 0
     }
 
-    /// Visits the items, newest first, for as long as `visit` returns true.
+    pub(super) fn push(&self, item: T) -> Member<T> {
+        self.members.fetch_add(1, SeqCst);
+        let mut head = self.head.load(Relaxed);
+        let next = AtomicPtr::new(head);
+        let node = memory::allocate(Node { item, next }, None);
+        if !cfg!(hytm_loom) {
+            // Pairs with the loads of walkers, to publish the node.
+            while let Err(newer) = self.head.compare_exchange(head, node, SeqCst, Relaxed) {
+                head = newer;
+                // SAFETY: the node is still ours alone.
+                unsafe { &*node }.next.store(head, Relaxed);
+            }
+        }
+        Member(NonNull::new(node).expect("an allocation is not null"))
+    }
+
+    /// Visits the items, newest first, for as long as `visit` returns true. Some may have left.
     pub(super) fn walk(&self, participant: &Participant, mut visit: impl FnMut(&T) -> bool) {
         let _pin = participant.pin();
         participant.protect();
@@ -63,39 +88,45 @@ impl<T: Send + Sync + 'static> Roster<T> {
         }
     }
 
-    /// Notes that an item has become removable. Sweeping only when half have keeps that O(1) on
-    /// average, and the last to leave always sweeps.
-    pub(super) fn depart(&self, memory: &Memory, is_removable: impl Fn(&T) -> bool) {
-        let mut departures = self.departures.fetch_add(1, SeqCst) + 1;
-        while departures > 0 && departures * 2 >= self.len.load(SeqCst) {
-            self.departures.store(0, SeqCst);
-            self.sweep(memory, &is_removable);
-            departures = self.departures.load(SeqCst);
+    /// Sweeping only when as many have left as remain keeps this O(1) on average, and the last to
+    /// leave always sweeps.
+    pub(super) fn remove(&self, member: Member<T>, memory: &Memory) {
+        if cfg!(hytm_loom) {
+            // SAFETY: the node was never linked.
+            return unsafe {
+                memory::drop_value::<Node<T>>(member.0.as_ptr().cast(), &Spares::default())
+            };
         }
+        // A sweep may retire the node before the swap below has returned.
+        let _pin = memory.pin();
+        // SAFETY: the node has not left yet, and then the pin keeps it.
+        let next = unsafe { &member.0.as_ref().next };
+        let tag = |next: *mut Node<T>| Some(next.map_addr(|address| address | HAS_LEFT));
+        let _ = next.fetch_update(SeqCst, SeqCst, tag);
+        let departures = self.departures.load(Relaxed) + 1;
+        if departures < self.members.fetch_sub(1, SeqCst) {
+            return self.departures.store(departures, Relaxed);
+        }
+        self.departures.store(0, Relaxed);
+        memory.protect();
+        self.sweep(memory);
     }
 
-    fn sweep(&self, memory: &Memory, is_removable: impl Fn(&T) -> bool) {
-        let _pin = memory.pin();
-        memory.protect();
+    /// The caller is pinned and protected.
+    fn sweep(&self, memory: &Memory) {
         let mut link = &self.head;
         let mut current = link.load(SeqCst);
         // SAFETY: as in `walk`.
         while let Some(node) = unsafe { current.as_ref() } {
-            if !is_removable(&node.item) {
-                link = &node.next;
-                current = untagged(link.load(SeqCst));
-                continue;
-            }
-            let tag = |next: *mut Node<T>| Some(next.map_addr(|address| address | REMOVED));
-            let (Ok(next) | Err(next)) = node.next.fetch_update(SeqCst, SeqCst, tag);
-            let next = untagged(next);
-            if link.compare_exchange(current, next, SeqCst, SeqCst).is_ok() {
-                self.len.fetch_sub(1, SeqCst);
-                // SAFETY: it came from a box. We unlinked it, and one swap alone can.
-                let node =
-                    unsafe { Garbage::new(current.cast(), crate::memory::drop_box::<Node<T>>) };
-                memory.retire_plain(node);
-                current = next;
+            let next = node.next.load(SeqCst);
+            if next.addr() & HAS_LEFT == 0 {
+                (link, current) = (&node.next, next);
+            } else if (link.compare_exchange(current, untagged(next), SeqCst, SeqCst)).is_ok() {
+                // SAFETY: it came from `allocate`. We unlinked it, and one swap alone can.
+                memory.retire_plain(unsafe {
+                    Garbage::new(current.cast(), memory::drop_value::<Node<T>>)
+                });
+                current = untagged(next);
             } else {
                 link = &self.head;
                 current = link.load(SeqCst);

@@ -9,8 +9,8 @@ use std::time::Duration;
 use super::list::Turn;
 use super::queue::Entry;
 use super::signal::{Signal, Wakeup, Wakeups};
-use super::timer::{self, Attendance, TaskWatch};
-use super::watch::{FIRST_LOOK, RAREST_LOOK, Seen, Watch};
+use super::timer::{self, Attendance, Enrolled};
+use super::watch::{FIRST_LOOK, RAREST_LOOK, Sources, Watch};
 use crate::memory::Memory;
 use crate::sync;
 
@@ -32,36 +32,57 @@ impl Place {
 /// The means to wake a thread or a task. Making it runs the executor's code, which may panic.
 pub(crate) struct Sleeper {
     wakeup: Wakeup,
-    /// A task's waker twice more: for the timer, and to tell it from another.
-    task: Option<(Wakeup, Waker)>,
+    /// A task's waker again, for the timer.
+    task: Option<(Wakeup, WakerId)>,
+}
+
+/// What `will_wake` compares. The timer's clone keeps it from being reused while the task sleeps.
+#[derive(PartialEq, Eq)]
+struct WakerId(usize, usize);
+
+impl WakerId {
+    fn of(waker: &Waker) -> Self {
+        Self(
+            waker.data().addr(),
+            std::ptr::from_ref(waker.vtable()).addr(),
+        )
+    }
 }
 
 impl Sleeper {
+    #[inline]
     pub(crate) fn new(waker: Option<&Waker>) -> Self {
-        let task = |waker: &Waker| Wakeup::Task(waker.clone());
+        let Some(waker) = waker else {
+            return Self {
+                wakeup: Wakeup::Thread(sync::current()),
+                task: None,
+            };
+        };
+        let second = waker.clone();
+        let id = WakerId::of(&second);
         Self {
-            wakeup: waker.map_or_else(|| Wakeup::Thread(sync::current()), task),
-            task: waker.map(|waker| (task(waker), waker.clone())),
+            wakeup: Wakeup::Task(waker.clone()),
+            task: Some((Wakeup::Task(second), id)),
         }
     }
 }
 
 enum Kept {
-    Thread(Watch),
-    Task(Arc<TaskWatch>, Waker),
+    Thread(Watch, Option<Attendance>),
+    Task(Enrolled, WakerId),
 }
 
 /// It has to end in `cancel` and `leave`.
 pub(crate) struct Subscription {
     kept: Kept,
-    /// Keeps the timer running. `None` if it is not needed, or cannot run.
-    attendance: Option<Attendance>,
+    /// A timer is watching the task.
+    has_timer: bool,
 }
 
 impl Subscription {
     /// Joins each source's list. Check [`Self::is_due`] before relying on a wake-up.
     pub(crate) fn new(
-        sources: Vec<Seen>,
+        sources: Sources,
         place: Place,
         mut deadline: Duration,
         sleeper: Sleeper,
@@ -86,29 +107,32 @@ impl Subscription {
             deadline,
         };
         match sleeper.task {
-            Some((second_wakeup, waker)) => {
-                let watch = TaskWatch::new(watch, second_wakeup);
+            Some((second_wakeup, id)) => {
+                let (task, has_timer) = timer::enrol(watch, second_wakeup);
                 Self {
-                    attendance: timer::attend(Some(&watch)),
-                    kept: Kept::Task(watch, waker),
+                    kept: Kept::Task(task, id),
+                    has_timer,
                 }
             }
-            None => Self {
-                attendance: is_crowded.then(|| timer::attend(None)).flatten(),
-                kept: Kept::Thread(watch),
-            },
+            None => {
+                let attendance = is_crowded.then(timer::attend);
+                Self {
+                    has_timer: false,
+                    kept: Kept::Thread(watch, attendance),
+                }
+            }
         }
     }
 
     fn watch(&self) -> &Watch {
         match &self.kept {
-            Kept::Thread(watch) => watch,
-            Kept::Task(task, _) => &task.watch,
+            Kept::Thread(watch, _) => watch,
+            Kept::Task(task, _) => task.watch(),
         }
     }
 
     pub(crate) fn wakes(&self, waker: &Waker) -> bool {
-        matches!(&self.kept, Kept::Task(_, known) if known.will_wake(waker))
+        matches!(&self.kept, Kept::Task(_, known) if *known == WakerId::of(waker))
     }
 
     pub(crate) fn has_changed(&self) -> bool {
@@ -125,7 +149,7 @@ impl Subscription {
 
     /// Whether a task has a deadline that no timer will tell it of.
     pub(crate) fn must_poll(&self) -> bool {
-        self.attendance.is_none() && self.watch().deadline != Duration::MAX
+        !self.has_timer && self.watch().deadline != Duration::MAX
     }
 
     /// Blocks a thread until it is woken or its deadline has passed. Returns false if it has found
@@ -157,19 +181,23 @@ impl Subscription {
     }
 
     /// Stops waiting, and returns the turn that it was woken with. This drops a task's wakers.
-    pub(crate) fn cancel(&self, memory: &Memory) -> Option<Turn> {
+    pub(crate) fn cancel(&self) -> Option<Turn> {
         let watch = self.watch();
         let turn = watch.signal.cancel();
         if let Kept::Task(task, _) = &self.kept {
-            timer::dismiss(task, memory);
+            task.drop_waker();
         }
         turn.map(|list| Turn(Arc::clone(&watch.sources[list].list)))
     }
 
-    /// Lets every list free its entry.
-    pub(crate) fn leave(&self, wakeups: &mut Wakeups) {
+    /// Lets every list, and the timer, free its entry. This runs no user code.
+    pub(crate) fn leave(self, memory: &Memory, wakeups: &mut Wakeups) {
         for seen in &self.watch().sources {
             seen.list.depart(wakeups);
+        }
+        match self.kept {
+            Kept::Task(task, _) => task.leave(memory),
+            Kept::Thread(_, attendance) => drop(attendance),
         }
     }
 }

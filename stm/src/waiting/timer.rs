@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use super::list::WaitList;
-use super::roster::Roster;
+use super::roster::{Member, Roster};
 use super::signal::{Signal, Wakeup, Wakeups};
 use super::watch::{FIRST_LOOK, RAREST_LOOK, Suspicion, Watch};
 use crate::memory::{Memory, Participant};
@@ -28,7 +28,8 @@ const IDLE_PERIODS: u32 = 5;
 const AWAKE: u64 = u64::MAX;
 
 static THREAD: Background = Background::new("hytm-timer");
-static TASKS: Roster<Arc<TaskWatch>> = Roster::new();
+static TASKS: Roster<TaskWatch> = Roster::new();
+/// The threads that sleep behind others.
 static ATTENDANCE: AtomicUsize = AtomicUsize::new(0);
 /// The uptime in microseconds by which the timer looks for work again, or `AWAKE` if it may stop.
 /// It sets `AWAKE` and then looks; a sleeper enrols and then reads this.
@@ -36,21 +37,39 @@ static ASLEEP_UNTIL: AtomicU64 = AtomicU64::new(AWAKE);
 
 global! { fn new_lists() -> Stack<WaitList> = Stack::new(); }
 
-pub(super) struct TaskWatch {
-    pub(super) watch: Watch,
-    /// For when the thread that took the first is stopped before delivering it. It stops waiting
-    /// when the task leaves.
+struct TaskWatch {
+    watch: Watch,
+    /// For when the thread that took the first is stopped before delivering it.
     second_wakeup: Signal,
     is_noticed: AtomicBool,
 }
 
-impl TaskWatch {
-    pub(super) fn new(watch: Watch, second_wakeup: Wakeup) -> Arc<Self> {
-        Arc::new(Self {
-            watch,
-            second_wakeup: Signal::new(second_wakeup),
-            is_noticed: AtomicBool::new(false),
-        })
+/// A task that the timer watches. The timer does not stop until it has left.
+pub(super) struct Enrolled(Member<TaskWatch>);
+
+/// Also returns whether there is a timer.
+pub(super) fn enrol(watch: Watch, second_wakeup: Wakeup) -> (Enrolled, bool) {
+    let deadline = watch.deadline;
+    let member = TASKS.push(TaskWatch {
+        watch,
+        second_wakeup: Signal::new(second_wakeup),
+        is_noticed: AtomicBool::new(false),
+    });
+    (Enrolled(member), look_by(deadline))
+}
+
+impl Enrolled {
+    pub(super) fn watch(&self) -> &Watch {
+        &self.0.watch
+    }
+
+    pub(super) fn drop_waker(&self) {
+        self.0.second_wakeup.cancel();
+    }
+
+    /// Both of its wakers have gone.
+    pub(super) fn leave(self, memory: &Memory) {
+        TASKS.remove(self.0, memory);
     }
 }
 
@@ -63,24 +82,17 @@ impl Drop for Attendance {
     }
 }
 
-/// Has the timer run, and watch `task`. Gives `None` if there can be no timer.
-pub(super) fn attend(task: Option<&Arc<TaskWatch>>) -> Option<Attendance> {
+pub(super) fn attend() -> Attendance {
     ATTENDANCE.fetch_add(1, SeqCst);
-    let attendance = Attendance(());
-    let deadline = task.map_or(Duration::MAX, |task| task.watch.deadline);
-    if let Some(task) = task.filter(|_| !cfg!(hytm_loom)) {
-        TASKS.push(Arc::clone(task));
-    }
-    let asleep_until = ASLEEP_UNTIL.load(SeqCst);
-    let will_notice = asleep_until != AWAKE && Duration::from_micros(asleep_until) <= deadline;
-    (will_notice || THREAD.request(run)).then_some(attendance)
+    look_by(Duration::MAX);
+    Attendance(())
 }
 
-pub(super) fn dismiss(task: &TaskWatch, memory: &Memory) {
-    task.second_wakeup.cancel();
-    if !cfg!(hytm_loom) {
-        TASKS.depart(memory, |task| !task.second_wakeup.is_waiting());
-    }
+/// Has the timer look for work by `deadline`. Returns false if there can be no timer.
+fn look_by(deadline: Duration) -> bool {
+    let asleep_until = ASLEEP_UNTIL.load(SeqCst);
+    (asleep_until != AWAKE && Duration::from_micros(asleep_until) <= deadline)
+        || THREAD.request(run)
 }
 
 pub(super) fn is_running() -> bool {
@@ -151,7 +163,7 @@ fn run() {
             .min(timer.look_at_tasks(now))
             .min(now + Background::LINGER);
         timer.wakeups.deliver();
-        if ATTENDANCE.load(SeqCst) > 0 || !timer.lists.is_empty() {
+        if ATTENDANCE.load(SeqCst) > 0 || !TASKS.is_empty() || !timer.lists.is_empty() {
             busy_at = now;
         } else if now >= busy_at + Background::LINGER && THREAD.try_stop() {
             return;

@@ -17,6 +17,8 @@ pub(crate) struct Seen {
     pub(crate) shown: u64,
 }
 
+pub(crate) type Sources = smallvec::SmallVec<[Seen; 2]>;
+
 /// A source that has changed, and how far its list had got. If two looks find the same, whoever
 /// should have woken the sleeper has been stopped.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,7 +31,7 @@ pub(super) struct Suspicion {
 pub(super) struct Watch {
     pub(super) signal: Arc<Signal>,
     /// Each list keeps its source allocated, so a sleeper needs no pin.
-    pub(super) sources: Vec<Seen>,
+    pub(super) sources: Sources,
     /// The uptime at which to wake, whatever has changed.
     pub(super) deadline: Duration,
 }
