@@ -46,12 +46,12 @@ where
     K: Clone + Eq + Hash + Send + Sync + 'static,
     V: Send + Sync + 'static,
 {
-    /// The table grows at this many entries to two buckets, and shrinks below a quarter of that.
+    /// The table grows at this many entries to a bucket, and shrinks below a quarter of that.
     /// Counted entries get more room, since an update touches the count of every neighbour.
-    const LOAD: usize = if N == 0 { 4 } else { 7 };
+    const LOAD: usize = if N == 0 { 2 } else { 4 };
 
     fn buckets_for(entries: usize) -> usize {
-        let buckets = entries.saturating_mul(2).div_ceil(Self::LOAD);
+        let buckets = entries.div_ceil(Self::LOAD);
         buckets.clamp(1, MAX_BUCKETS).next_multiple_of(PAGE)
     }
 
