@@ -12,7 +12,8 @@ use crate::TVar;
 /// The variables in a page, and the pages on a shelf.
 pub(super) const PAGE: usize = 64;
 
-type Page<T> = Arc<[TVar<T>; PAGE]>;
+type Page<T> = Piece<[TVar<T>; PAGE]>;
+type Shelf<T> = Piece<[Page<T>]>;
 
 /// Immutable, and never empty. Copies share their variables.
 pub(super) struct Directory<T> {
@@ -22,23 +23,24 @@ pub(super) struct Directory<T> {
     len: usize,
 }
 
-struct Shelf<T> {
-    pages: Arc<[Page<T>]>,
-    /// Dropped after `pages`, so they go as a variable's value does. The engine can put that off,
-    /// which keeps a huge table from being one long destructor.
-    owner: TVar<Arc<[Page<T>]>>,
+/// A shared part of the directory that is garbage by itself.
+struct Piece<C: ?Sized> {
+    contents: Arc<C>,
+    /// Dropped after `contents`, so they go as a variable's value does. The engine can put that
+    /// off, which keeps a huge table from being one long destructor.
+    owner: TVar<Arc<C>>,
 }
 
-impl<T: Send + Sync + 'static> Shelf<T> {
-    fn new(pages: Arc<[Page<T>]>) -> Self {
-        let owner = TVar::new(Arc::clone(&pages));
-        Self { pages, owner }
+impl<C: ?Sized + Send + Sync + 'static> Piece<C> {
+    fn new(contents: Arc<C>) -> Self {
+        let owner = TVar::new(Arc::clone(&contents));
+        Self { contents, owner }
     }
 }
 
 fn take_page<T: Send + Sync + 'static>(values: &mut impl Iterator<Item = T>) -> Page<T> {
     let variable = |_| TVar::new(values.next().expect("values come in whole pages"));
-    Arc::new(array::from_fn(variable))
+    Page::new(Arc::new(array::from_fn(variable)))
 }
 
 impl<T: Send + Sync + 'static> Directory<T> {
@@ -79,14 +81,15 @@ impl<T> Directory<T> {
     }
 
     pub(super) fn iter(&self) -> impl Iterator<Item = &TVar<T>> {
-        let full = self.full.iter().flat_map(|shelf| shelf.pages.iter());
-        full.chain(self.last.iter()).flat_map(|page| page.iter())
+        let full = self.full.iter().flat_map(|shelf| shelf.contents.iter());
+        full.chain(self.last.iter())
+            .flat_map(|page| page.contents.iter())
     }
 
     /// A copy without the last page, which is not the only one.
     pub(super) fn without_page(&self) -> Self {
         let (full, last) = match (&self.full[..], &self.last[..]) {
-            ([earlier @ .., shelf], [_]) => (Arc::from(earlier), Arc::clone(&shelf.pages)),
+            ([earlier @ .., shelf], [_]) => (Arc::from(earlier), Arc::clone(&shelf.contents)),
             (_, pages) => (Arc::clone(&self.full), Arc::from(&pages[..pages.len() - 1])),
         };
         let len = self.len - PAGE;
@@ -101,8 +104,8 @@ impl<T> Index<usize> for Directory<T> {
     fn index(&self, index: usize) -> &TVar<T> {
         debug_assert!(index < self.len);
         let shelf = self.full.get(index / (PAGE * PAGE));
-        let pages = shelf.map_or(&self.last, |shelf| &shelf.pages);
-        &pages[index / PAGE % PAGE][index % PAGE]
+        let pages = shelf.map_or(&self.last, |shelf| &shelf.contents);
+        &pages[index / PAGE % PAGE].contents[index % PAGE]
     }
 }
 
@@ -116,10 +119,10 @@ impl<T> Clone for Directory<T> {
     }
 }
 
-impl<T> Clone for Shelf<T> {
+impl<C: ?Sized> Clone for Piece<C> {
     fn clone(&self) -> Self {
         Self {
-            pages: Arc::clone(&self.pages),
+            contents: Arc::clone(&self.contents),
             owner: self.owner.clone(),
         }
     }
