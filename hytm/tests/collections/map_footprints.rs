@@ -169,7 +169,7 @@ fn an_ord_map_reads_no_value_to_answer_about_keys() {
 fn an_empty_hash_map_takes_under_512_bytes() {
     alone(|| {
         let new = || THashMap::<String, [u64; 100]>::new();
-        let size = bytes_requested(|_| Ok(drop(black_box(new()))));
+        let size = bytes_requested(|tx| black_box(new()).clear(tx));
         assert!(size < 512, "a new map takes {size} bytes");
 
         let maps = [(); 200].map(|()| new());

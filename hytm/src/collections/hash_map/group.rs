@@ -9,7 +9,7 @@ use super::cloner::Cloner;
 pub(super) const SLOTS: usize = 7;
 
 /// The lowest bit of each slot's tag.
-const LOW_BITS: u64 = u64::MAX / 0xff >> (8 * (8 - SLOTS));
+const LOW_BITS: u64 = (u64::MAX / 0xff) >> (8 * (8 - SLOTS));
 /// Set in the tag of each slot that holds an entry.
 const OCCUPIED: u64 = LOW_BITS << 7;
 

@@ -15,9 +15,11 @@ use crate::{StmResult, TVar, Transaction};
 /// there cannot leave half a split behind.
 pub(super) struct Path<'a, K, L> {
     steps: Vec<Step<'a, K, L>>,
-    leaf_writes: Vec<(&'a TVar<L>, L)>,
-    branch_writes: Vec<(&'a TVar<Branch<K, L>>, Branch<K, L>)>,
+    leaf_writes: Writes<'a, L>,
+    branch_writes: Writes<'a, Branch<K, L>>,
 }
+
+type Writes<'a, Node> = Vec<(&'a TVar<Node>, Node)>;
 
 struct Step<'a, K, L> {
     var: &'a TVar<Branch<K, L>>,
