@@ -97,7 +97,7 @@ impl Descriptor {
             write_count: AtomicU64::default(),
             bound: AtomicU64::default(),
             author: AtomicU64::default(),
-            age: AtomicU64::default(),
+            age: AtomicU64::new(Age::NONE.0),
             next_token: orec::first_token(slot_index).into(),
             revocation: Revocation::default(),
             owner: AtomicPtr::default(),

@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::marker::PhantomData;
 use std::ptr;
-use std::sync::atomic::Ordering::{self, Acquire, SeqCst};
+use std::sync::atomic::Ordering::{self, Acquire, Relaxed, SeqCst};
 
 /// How closely loom follows the engine.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -149,8 +149,13 @@ impl<T: Word> Atomic<T> {
         T::from_word(latest)
     }
 
+    /// A relaxed store of what is there already would only double the choices of each later load.
+    /// Leaving it out hides nothing as long as no other store races with it, which loom checks.
+    /// Loom replays steps, so the values must be equal in every execution or in none.
     pub(crate) fn store(&self, value: T, order: Ordering) {
-        access!(self.store(value.into_word(), order));
+        if order != Relaxed || load_own(self).into_word() != value.into_word() {
+            access!(self.store(value.into_word(), order));
+        }
     }
 
     read_modify_writes!(swap, fetch_add, fetch_sub, fetch_max);
@@ -185,12 +190,13 @@ impl<T: Word> Atomic<T> {
 
 /// It takes no step, and loom checks that no other thread is storing. As a step, it would keep loom
 /// from noticing that the caller's next store races with another thread's load.
-pub(crate) fn load_own(atomic: &AtomicU64) -> u64 {
-    match &atomic.storage {
+pub(crate) fn load_own<T: Word>(atomic: &Atomic<T>) -> T {
+    atomic.assert_alive();
+    T::from_word(match &atomic.storage {
         // SAFETY: loom reports a race instead of running it.
         Storage::Modelled(word) => unsafe { word.unsync_load() },
         Storage::Hidden(word) => word.load(SeqCst),
-    }
+    })
 }
 
 impl<T: Word> Default for Atomic<T> {

@@ -7,7 +7,10 @@ use std::panic::{self, AssertUnwindSafe};
 /// transaction, already committed, seem to have failed.
 #[inline(always)]
 pub(crate) fn contain(work: impl FnOnce()) {
-    if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(work)) {
+    if cfg!(hytm_loom) {
+        // Loom reports a race in a destructor by panicking.
+        work();
+    } else if let Err(payload) = panic::catch_unwind(AssertUnwindSafe(work)) {
         discard(payload);
     }
 }

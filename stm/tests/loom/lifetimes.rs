@@ -34,6 +34,13 @@ impl Watched {
         let is_dropped = Arc::clone(&self.is_dropped).with(|flag| unsafe { *flag });
         assert!(!is_dropped, "used after its drop");
     }
+
+    /// A check that the drop has happened before it is called.
+    pub(super) fn assert_dropped_later(&self) -> impl FnOnce() + use<> {
+        let is_dropped = Arc::clone(&self.is_dropped);
+        // SAFETY: loom checks the access.
+        move || assert!(is_dropped.with(|flag| unsafe { *flag }), "still alive")
+    }
 }
 
 impl Drop for Watched {

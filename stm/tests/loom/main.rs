@@ -3,33 +3,63 @@
 #![cfg(hytm_loom)]
 
 mod commits;
+mod flushing;
+mod helping;
+mod leases;
 mod lifetimes;
+mod lone_writes;
+mod pins;
+mod scene;
 mod sections;
 mod sleeping;
+mod turns;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
-use hytm_stm::dispatch::Detail;
+use hytm_stm::dispatch::{self, Detail, Dispatch, Step};
 use hytm_stm::{StmResult, TVar, Transaction, atomically};
+
+use commits::At;
+use scene::{Cue, Scene};
 
 /// Explores every schedule with up to `preemptions` forced switches.
 fn check(preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
-    let mut builder = loom::model::Builder::new();
-    builder.preemption_bound.get_or_insert(preemptions);
-    builder.max_branches = 20_000;
-    hytm_testkit::deadline(600, || {
-        builder.check(move || {
-            Detail::Atomics.choose();
-            register_unexplored();
-            model();
-        });
+    search(Detail::Atomics, preemptions, move || {
+        loom::explore();
+        model();
     });
 }
 
+/// As `check`, from where `model` calls `loom::explore`.
+fn search(detail: Detail, preemptions: usize, model: impl Fn() + Send + Sync + 'static) {
+    let mut builder = loom::model::Builder::new();
+    builder.preemption_bound.get_or_insert(preemptions);
+    builder.expect_explicit_explore = true;
+    builder.max_branches = 20_000;
+    let executions = Arc::new(AtomicU64::new(0));
+    let counted = Arc::clone(&executions);
+    hytm_testkit::deadline(600, || {
+        builder.check(move || {
+            counted.fetch_add(1, Relaxed);
+            detail.choose();
+            register();
+            model();
+        });
+    });
+    println!("{executions:?} executions");
+    assert!(executions.load(Relaxed) > 1, "the model has no race");
+}
+
 /// A thread's first transaction registers it, which would multiply every model's schedules.
+fn register() {
+    atomically(|_| Ok(()));
+}
+
 fn register_unexplored() {
     loom::stop_exploring();
-    atomically(|_| Ok(()));
+    register();
     loom::explore();
 }
 
