@@ -50,6 +50,7 @@ mod priority_queue;
 mod queue;
 mod scan;
 mod semaphore;
+mod shared_array;
 mod status;
 mod unit;
 mod vec;

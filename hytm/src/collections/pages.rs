@@ -1,9 +1,9 @@
 //! An immutable array of variables that is cheap to copy with one page more or less.
 
-use std::array;
 use std::ops::Index;
 use std::sync::Arc;
 
+use super::shared_array::shared_array;
 use crate::TVar;
 
 const PAGE_BITS: u32 = 6;
@@ -80,7 +80,7 @@ impl<T: Send + Sync + 'static> Pages<T> {
 
     /// A copy with one more page, filled by offset.
     pub(super) fn with_page(&self, mut fill: impl FnMut(usize) -> T) -> Self {
-        let page = Node::Page(Arc::new(array::from_fn(|offset| TVar::new(fill(offset)))));
+        let page = Node::Page(shared_array(|offset| TVar::new(fill(offset))));
         let (root, shift) = if self.len >> self.shift == FANOUT {
             let taller: Directory<T> = Arc::new([Node::directory(self.root.clone())]);
             (taller, self.shift + FANOUT_BITS)

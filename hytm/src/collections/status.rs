@@ -53,13 +53,13 @@ impl Status {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn read(&self, tx: &mut impl Reader) -> StmResult<Flags> {
         self.flags.read(tx).map(Flags)
     }
 
     /// Sets the level, unless `current` has it already.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn mark(&self, tx: &mut Transaction, current: Flags, level: Level) -> StmResult<()> {
         if current.is(level) {
             return Ok(());

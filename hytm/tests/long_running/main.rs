@@ -2,6 +2,8 @@
 //! the whole process.
 
 #![cfg(not(hytm_loom))]
+// `Ok(call())` keeps a closure of one step on one line.
+#![allow(clippy::unit_arg)]
 
 mod background;
 mod bounds;

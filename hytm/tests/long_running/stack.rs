@@ -100,8 +100,9 @@ fn child_measures_the_stack() {
         ("flush", &|| (head.write_atomic(chain()), flush()).1),
     ];
     let depths = guarded(|| calls.map(|(name, call)| (name, depth_of(call))));
+    // A collection's own frames come on top of the engine's.
     let limit = |name: &str| match name {
-        "queues" | "a hash map" | "an ordered map" => 13 << 10,
+        "queues" | "a hash map" | "an ordered map" => 12 << 10,
         _ => 8 << 10,
     };
     assert!(

@@ -152,20 +152,17 @@ impl<T: Send + Sync + 'static> TVar<T> {
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub fn write(&self, tx: &mut Transaction<'_>, value: T) -> StmResult<()> {
         let attempt = &mut tx.attempt;
-        match attempt.open_for_write(self.cell, false) {
-            Some(opened) => {
-                let new = value::into_word(value, Some(attempt.spares()));
-                // SAFETY: the cell has just been opened, and the word is of its type.
-                unsafe { attempt.write(opened, new, Boxing::of::<T>()) };
-                Ok(())
-            }
-            None => {
-                if std::mem::needs_drop::<T>() {
-                    attempt.reject(value);
-                }
-                Err(StmError::Failure)
+        // Boxed first, so that a large value is built in its box and not copied there.
+        let new = value::into_word(value, Some(attempt.spares()));
+        let opened = attempt.open_for_write(self.cell, false);
+        // SAFETY: the cell has just been opened, and the word is ours and of its type.
+        unsafe {
+            match opened {
+                Some(opened) => attempt.write(opened, new, Boxing::of::<T>()),
+                None => attempt.reject(new, Boxing::of::<T>()),
             }
         }
+        opened.map(drop).ok_or(StmError::Failure)
     }
 
     /// Sets the value to `f` of a clone of it.

@@ -340,11 +340,19 @@ impl Attempt {
         }
     }
 
-    /// Has `value` dropped when the attempt is over, since its destructor may run a transaction.
+    /// Has a word that could not be written freed when the attempt is over, since its destructor
+    /// may run a transaction.
+    ///
+    /// # Safety
+    ///
+    /// As for `new` in `write`.
     #[cold]
-    pub(crate) fn reject<T: Send + 'static>(&mut self, value: T) {
-        self.flags.untidy = true;
-        (self.room.boxes).reject(crate::memory::Garbage::boxed(Box::new(value)));
+    pub(crate) unsafe fn reject(&mut self, new: u64, boxing: Option<Boxing>) {
+        if let Some(boxing) = boxing {
+            self.flags.untidy = true;
+            // SAFETY: the caller's promise.
+            self.room.boxes.reject(unsafe { boxing.garbage(new) });
+        }
     }
 
     /// The cell's committed stamp and value, consistent with everything read so far.

@@ -17,7 +17,7 @@ const CAN_FREEZE: bool = cfg!(all(
 /// Whether `T` sits in the word itself. This folds to a constant.
 ///
 /// It has to be `Copy`: then any number of copies may exist, and none can change behind a `&T`.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(crate) fn is_in_place<T: 'static>() -> bool {
     let fits = const { size_of::<T>() <= 8 && align_of::<T>() <= 8 && !mem::needs_drop::<T>() };
     fits && (is_primitive::<T>() || (CAN_FREEZE && is_copy::<T>()))

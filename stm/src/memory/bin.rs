@@ -210,7 +210,7 @@ impl Drop for OpenBin<'_> {
 
 impl Memory {
     /// Nothing but plain garbage may be destroyed while it is open.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn open_bin(&self) -> OpenBin<'_> {
         // SAFETY: the record is ours, and plain garbage does not come back here.
         unsafe { self.record().bin.open() }

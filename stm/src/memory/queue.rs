@@ -49,7 +49,7 @@ impl Queue {
         self.items.push(garbage);
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn pop_ripe(&mut self) -> Option<Garbage> {
         let front = self.front;
         (front != self.ripe_end).then(|| {

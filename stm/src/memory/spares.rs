@@ -50,7 +50,7 @@ const fn layout_of_class(class: usize) -> Layout {
 }
 
 impl Stack {
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn pop(&self) -> Link {
         let top = self.top.get()?;
         // SAFETY: `Emptied` stored a link there, and the stack owns the box.

@@ -119,7 +119,7 @@ impl<'a, D: Dispatch> Running<'a, D> {
 
     /// Ends an attempt that aborted with a user's error. Returns whether the error stands, which
     /// it does if the reads that led to it were consistent and its writes can be dropped.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn conclude_without_writing(&mut self) -> bool {
         // SAFETY: as in `attempt`.
         let attempt = unsafe { &mut *self.local.attempt() };
@@ -230,7 +230,7 @@ fn retire_boxes(local: &Local, collect: Collect) {
 }
 
 /// Retires what a committed attempt replaced, has `end` end it, and collects.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 fn hand_over_boxes(local: &Local, collect: Collect, end: impl FnOnce()) {
     // SAFETY: its `Running` has made its last access, and nothing uses it until `end` is called.
     let (is_plain, replaced) = unsafe {

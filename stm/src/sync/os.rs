@@ -9,7 +9,8 @@ mod platform {
 
     /// A thread that `work` spawns inherits the mask, and so never takes the program's signals.
     pub(crate) fn with_signals_blocked(work: impl FnOnce()) {
-        let (mut all, mut before) = (MaybeUninit::uninit(), MaybeUninit::uninit());
+        let mut all = MaybeUninit::uninit();
+        let mut before = MaybeUninit::uninit();
         // SAFETY: `sigfillset` fills `all` before it is read.
         unsafe {
             libc::sigfillset(all.as_mut_ptr());

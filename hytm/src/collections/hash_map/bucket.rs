@@ -39,7 +39,7 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn find<Q>(&self, tag: u8, key: &Q) -> Option<(Position, &(K, V))>
     where
         K: Borrow<Q>,
@@ -52,7 +52,7 @@ impl<K, V, const N: usize> Bucket<K, V, N> {
     }
 
     /// [`Group::copy_with`] for the first group. With no position, it takes a vacant slot.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn copy_with<C: Cloner<V>>(
         &self,
         at: Option<Position>,

@@ -3,11 +3,11 @@
 //! Unlike a radix tree, it reaches any of them in two steps, as every operation has to. A copy with
 //! one page more or less rebuilds the last shelf, and the list of shelves once in 64 times.
 
-use std::array;
 use std::ops::Index;
 use std::sync::Arc;
 
 use crate::TVar;
+use crate::collections::shared_array::shared_array;
 
 /// The variables in a page, and the pages on a shelf.
 pub(super) const PAGE: usize = 64;
@@ -40,7 +40,7 @@ impl<C: ?Sized + Send + Sync + 'static> Piece<C> {
 
 fn take_page<T: Send + Sync + 'static>(values: &mut impl Iterator<Item = T>) -> Page<T> {
     let variable = |_| TVar::new(values.next().expect("values come in whole pages"));
-    Page::new(Arc::new(array::from_fn(variable)))
+    Page::new(shared_array(variable))
 }
 
 impl<T: Send + Sync + 'static> Directory<T> {

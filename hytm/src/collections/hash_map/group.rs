@@ -107,7 +107,7 @@ impl<K, V, const N: usize> Group<K, V, N> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn find<Q>(&self, tag: u8, key: &Q) -> Option<(usize, &(K, V))>
     where
         K: Borrow<Q>,
@@ -124,7 +124,7 @@ impl<K, V, const N: usize> Group<K, V, N> {
     /// A copy with a new tag and entry in `slot`, or none, if `C` can clone the row.
     ///
     /// This is a clone and then `set` or `remove`, but compiles to far fewer moves.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn copy_with<C: Cloner<V>>(
         &self,
         slot: usize,

@@ -79,7 +79,7 @@ where
         self.table(tx)?.map_or(Ok(true), |table| table.is_empty(tx))
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn find<'a, Q>(
         &'a self,
         tx: &mut (impl Reader + 'a),
@@ -195,7 +195,7 @@ where
 
 impl<K: Clone + Send + Sync + 'static, V: Send + Sync + 'static, const N: usize> Home<'_, K, V, N> {
     /// Takes out the entry `at`, if any, and puts in `entry` with its tag, if any.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn write<C: Cloner<V>>(
         &self,
         tx: &mut Transaction,

@@ -36,7 +36,7 @@ pub(super) const fn min_children<K>() -> usize {
 
 impl<K, L> Branch<K, L> {
     /// The index of the child that may hold `key`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn child_for<Q>(&self, key: &Q) -> usize
     where
         K: Borrow<Q>,

@@ -67,7 +67,7 @@ impl<S: Keys, V: Send + Sync + 'static> Leaf<S, V> {
     }
 
     /// The rank of `key`, or the one that it would have.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn search<Q>(&self, key: &Q) -> Result<usize, usize>
     where
         S::Key: Borrow<Q>,

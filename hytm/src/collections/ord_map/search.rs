@@ -12,7 +12,7 @@ pub(super) const fn compares_cheaply<K>() -> bool {
 ///
 /// It compares three keys at a time. That takes more comparisons than halving does, but they wait
 /// for the cache together, and there is no branch to mispredict.
-#[inline(always)]
+#[cfg_attr(not(debug_assertions), inline(always))]
 pub(super) fn count_before<const MOST: usize>(
     len: usize,
     is_before: impl Fn(usize) -> bool,

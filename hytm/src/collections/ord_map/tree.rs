@@ -72,7 +72,7 @@ where
         self.len.clear(tx)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn find<'a, Q>(
         &'a self,
         tx: &mut (impl Reader + 'a),
@@ -95,7 +95,7 @@ where
         self.descend(tx, |branch| pick(branch.keys.len()), rank)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn descend<'a>(
         &'a self,
         tx: &mut (impl Reader + 'a),

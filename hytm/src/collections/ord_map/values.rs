@@ -74,7 +74,7 @@ impl<'a, V: Send + Sync + 'static> Held<'a, V> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn read(self, tx: &mut (impl Reader + 'a)) -> StmResult<V>
     where
         V: Clone,
@@ -85,7 +85,7 @@ impl<'a, V: Send + Sync + 'static> Held<'a, V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn write(self, tx: &mut Transaction, value: V) -> StmResult<()> {
         match self {
             Self::Bare(var) => var.write(tx, value),
@@ -94,7 +94,7 @@ impl<'a, V: Send + Sync + 'static> Held<'a, V> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn update<'tx: 'a, R>(
         self,
         tx: &mut Transaction<'tx>,
@@ -150,7 +150,7 @@ impl<V: Send + Sync + 'static> Values<V> {
     }
 
     /// `None` if the slot has no variable yet.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn get(&self, slot: usize) -> Option<Held<'_, V>> {
         // The guards let the compiler drop the other kinds from here on.
         match self {

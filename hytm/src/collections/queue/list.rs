@@ -105,14 +105,14 @@ impl<T: Send + Sync + 'static> List<T> {
     }
 
     /// The position of the oldest item.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn front<'a>(&'a self, tx: &mut (impl Reader + 'a)) -> StmResult<Position<'a, T>> {
         let number = self.pops.count(tx)?;
         let batch = self.front.read_ref(tx)?.read_ref(tx)?;
         Ok(Position { batch, number })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn oldest<'a>(
         &'a self,
         tx: &mut (impl Reader + 'a),
@@ -122,7 +122,7 @@ impl<T: Send + Sync + 'static> List<T> {
     }
 
     /// The item, if it has been pushed. For one in a sealed batch, this reads nothing.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn find<'a>(
         &'a self,
         tx: &mut impl Reader,
@@ -144,7 +144,7 @@ impl<T: Send + Sync + 'static> List<T> {
         })
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn in_slot<'a>(
         &'a self,
         owned: &'a Option<OwnedSlots<T>>,
@@ -180,7 +180,7 @@ impl<T: Send + Sync + 'static> List<T> {
         entry.place.get(tx).map(Some)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn remove(&self, tx: &mut Transaction, oldest: Entry<T>) -> StmResult<()> {
         oldest.place.release(tx)?;
         if let Some(next) = oldest.last_before {
@@ -237,7 +237,7 @@ impl<T: Send + Sync + 'static> List<T> {
 impl<T: Clone + Send + Sync + 'static> List<T> {
     /// Pops plain data from its slot, if the guesses are right. Unlike the general way, this reads
     /// no boxed value, which costs a fence, and visits no variable twice.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn pop_guessed(&self, tx: &mut Transaction) -> StmResult<Option<T>> {
         let number = self.pops.guess();
         let is_likely = !mem::needs_drop::<T>() && number >= self.sealed_guess.load(Relaxed);
@@ -251,7 +251,7 @@ impl<T: Clone + Send + Sync + 'static> List<T> {
     }
 
     /// The like of [`pop_guessed`](Self::pop_guessed) for a push. It gives back what it cannot push.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn push_guessed(&self, tx: &mut Transaction, value: T) -> StmResult<Result<(), T>> {
         let number = self.pushes.guess();
         let is_likely = !mem::needs_drop::<T>() && offset(number) != 0;
@@ -268,7 +268,7 @@ impl<T: Clone + Send + Sync + 'static> List<T> {
     }
 
     /// Adds `value` as item `number`, which is the count of pushes.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn push(&self, tx: &mut Transaction, number: u64, value: T) -> StmResult<()> {
         if offset(number) != 0 || self.is_drained(tx, number)? {
             if mem::needs_drop::<T>() {

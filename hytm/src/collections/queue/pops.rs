@@ -61,7 +61,7 @@ impl Pops {
     }
 
     /// Whether push `number` fits. What this learns is left for later pushes.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn claim_room(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
         match self.bound() {
             Some(bound) => bound.claim_room(tx, number),
@@ -70,7 +70,7 @@ impl Pops {
     }
 
     /// The count, which conflicts with the next pop.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn count(&self, tx: &mut impl Reader) -> StmResult<u64> {
         match &self.counter {
             Counter::Unbounded(count) => count.read(tx),
@@ -86,7 +86,7 @@ impl Pops {
     }
 
     /// Records pop `number`.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn record(&self, tx: &mut Transaction, number: u64) -> StmResult<()> {
         let var = match &self.counter {
             Counter::Unbounded(count) => count,
@@ -97,7 +97,7 @@ impl Pops {
     }
 
     /// Records pop `number` if that is the count, and says whether it is.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn record_if_next(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
         // What the variable holds just before this pop.
         let (var, before) = match &self.counter {

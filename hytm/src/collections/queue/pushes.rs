@@ -45,7 +45,7 @@ impl Pushes {
     }
 
     /// Conflicts with the next push.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn count(&self, tx: &mut impl Reader) -> StmResult<u64> {
         let guess = self.guess();
         let is_reached = self.mark(guess.wrapping_sub(1)).read(tx)? / 2 == guess;
@@ -69,20 +69,20 @@ impl Pushes {
     }
 
     /// Whether item `number` was put in its slot, and no later one since.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn is_in_slot(&self, tx: &mut impl Reader, number: u64) -> StmResult<bool> {
         Ok(self.mark(number).read(tx)? == in_slot(number))
     }
 
     /// Records that item `number`, which is the count, is in its slot.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn record_in_slot(&self, tx: &mut Transaction, number: u64) -> StmResult<()> {
         self.guess.store(number + 1, Relaxed);
         self.mark(number).write(tx, in_slot(number))
     }
 
     /// Records that item `number` is in its slot, if that is the count, and says whether it is.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn record_if_next(&self, tx: &mut Transaction, number: u64) -> StmResult<bool> {
         if self.mark(number.wrapping_sub(1)).read(tx)? / 2 != number {
             return Ok(false);

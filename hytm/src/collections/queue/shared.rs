@@ -34,7 +34,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
         }
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn oldest<'a>(
         &'a self,
         tx: &mut (impl Reader + 'a),
@@ -68,7 +68,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
         self.after_pop(tx, flags)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn after_pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
         if self.consumers.leave() {
             return self.settle(tx, flags, Level::Empty);
@@ -76,7 +76,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
         self.status.mark(tx, flags, Level::Unmarked)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     fn after_push(&self, tx: &mut Transaction, flags: Flags) -> StmResult<()> {
         if self.producers.leave() {
             return self.settle(tx, flags, Level::Full);
@@ -125,7 +125,7 @@ impl<T: Send + Sync + 'static> Shared<T> {
 
 impl<T: Clone + Send + Sync + 'static> Shared<T> {
     /// Gives `value` back if there is no room.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn push(
         &self,
         tx: &mut Transaction,
@@ -178,7 +178,7 @@ impl<T: Clone + Send + Sync + 'static> Shared<T> {
         self.after_push(tx, flags).map(|()| true)
     }
 
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn pop(&self, tx: &mut Transaction, flags: Flags) -> StmResult<Option<T>> {
         if flags.is(Level::Empty) {
             return Ok(None);

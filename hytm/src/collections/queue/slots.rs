@@ -7,6 +7,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, OnceLock};
 use std::{array, mem};
 
+use crate::collections::shared_array::shared_array;
 use crate::internal::with_committed;
 use crate::{Reader, StmResult, TVar, Transaction};
 
@@ -101,7 +102,7 @@ pub(super) fn pack_owned<T: Send + Sync + 'static>(
     let mut packed = Vec::new();
     let mut free = [None; SLOTS];
     if let Some(slots) = slots {
-        free = slots.each_ref().map(Some);
+        (free.iter_mut().zip(slots.iter())).for_each(|(free, slot)| *free = Some(slot));
         for at in numbers.rev().map(offset) {
             if slots[at].read_ref(tx)?.is_none() {
                 break;
@@ -112,7 +113,7 @@ pub(super) fn pack_owned<T: Send + Sync + 'static>(
     }
     let next = match slots {
         Some(slots) if packed.is_empty() => slots.clone(),
-        _ => Arc::new(free.map(|slot| slot.map_or_else(|| TVar::new(None), TVar::clone))),
+        _ => shared_array(|at| free[at].map_or_else(|| TVar::new(None), TVar::clone)),
     };
     packed.extend(values.into_iter().map(Some).map(TVar::new));
     Ok((Packed::Owned(packed), next))
@@ -149,7 +150,7 @@ impl<'a, T: Send + Sync + 'static> Place<'a, T> {
     }
 
     /// A clone of it. For a value stored in place, that is cheaper than a borrow.
-    #[inline(always)]
+    #[cfg_attr(not(debug_assertions), inline(always))]
     pub(super) fn cloned(&self, tx: &mut (impl Reader + 'a)) -> StmResult<T>
     where
         T: Clone,
