@@ -36,9 +36,9 @@ pub(crate) struct Cell {
     address: usize,
 }
 
-#[cfg(not(any(hytm_loom, miri, feature = "portable", feature = "profile")))]
+#[cfg(not(any(hytm_loom, miri, feature = "portable")))]
 #[cfg(target_arch = "x86_64")]
-const _: () = assert!(size_of::<Cell>() == 32);
+const _: () = assert!(size_of::<Cell>() <= if cfg!(feature = "profile") { 80 } else { 32 });
 
 impl Cell {
     /// The record and the value, if the snapshot admits them.
