@@ -39,5 +39,9 @@ mod performance {}
 #[doc = include_str!("../docs/primitives.md")]
 mod primitives {}
 
+#[cfg(feature = "profile")]
+#[doc = include_str!("../docs/profiling.md")]
+mod profiling {}
+
 #[doc = include_str!("../docs/testing.md")]
 mod testing {}
