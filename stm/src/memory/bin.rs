@@ -43,11 +43,11 @@ impl Bin {
         &mut self.queues[kind as usize]
     }
 
-    /// A little plain garbage can stay with an idle thread.
+    /// Whether it holds more than users' values and a little plain garbage.
     #[inline]
     pub(super) fn needs_reclaimer(&self) -> bool {
-        let [plain, library, user] = &self.queues;
-        library.len() + user.len() > 0 || plain.capacity() > ROOMY
+        let [plain, library, _] = &self.queues;
+        library.len() > 0 || plain.capacity() > ROOMY
     }
 
     pub(super) fn into_queues(self) -> impl Iterator<Item = Queue> {

@@ -42,6 +42,8 @@ pub(super) struct Pace {
     pub(super) unsealed: Cell<usize>,
     pub(super) review_at: Cell<usize>,
     pub(super) reviewed_at: Cell<Option<Duration>>,
+    /// It has added to the pile since the last seal.
+    pub(super) has_handed_over: Cell<bool>,
     pub(super) sealed_at: Cell<Duration>,
 }
 

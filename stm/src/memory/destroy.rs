@@ -5,7 +5,8 @@ use std::mem;
 use std::time::Duration;
 
 use super::queue::ROOMY;
-use super::{Garbage, Memory, pile};
+use super::review::Retired;
+use super::{Collect, Garbage, Memory, pile};
 use crate::sync::{self, contain};
 
 /// Destructors nest this deep. What they drop beyond that is deferred, so chains need no stack.
@@ -132,7 +133,7 @@ impl Memory {
             allowance.set(MOST_NESTED * items.len());
             self.destroy_contained(items);
             if allowance.replace(UNLIMITED) == 0 {
-                self.hand_over(self.destructors.past_allowance.take());
+                self.hand_over_the_rest();
             }
         }
     }
@@ -145,11 +146,24 @@ impl Memory {
         }
     }
 
-    /// Leaves ripe items to the reclaimer. Back in a bin, they could stay ahead of a `flush`.
+    pub(super) fn is_destroying_bounded(&self) -> bool {
+        self.destructors.allowance.get() != UNLIMITED
+    }
+
+    /// Uses up the allowance of the items that are being destroyed, if they have left too much.
+    pub(super) fn end_allowance_if(&self, is_too_much: bool) {
+        if is_too_much {
+            self.destructors.allowance.set(0);
+        }
+    }
+
     #[cold]
-    pub(super) fn hand_over(&self, ripe: Vec<Garbage>) {
-        if !ripe.is_empty() {
-            pile::pile().add_ripe(ripe);
+    fn hand_over_the_rest(&self) {
+        self.review(Collect::Nothing, Retired::Scraps);
+        let rest = self.destructors.past_allowance.take();
+        if !rest.is_empty() {
+            self.pace.has_handed_over.set(true);
+            pile::pile().add_ripe(rest);
             self.request_reclaimer();
         }
     }

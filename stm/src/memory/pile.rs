@@ -15,8 +15,6 @@ use super::{Garbage, Memory, epoch};
 use crate::sync::{self, AtomicBool, Linked, Stack, TryLock, global};
 
 const LOT: usize = 32;
-/// A pile that has not been empty for this long is more than the reclaimer can manage.
-const BEHIND: Duration = Duration::from_millis(500);
 const NEVER: u64 = u64::MAX;
 
 global! {
@@ -121,13 +119,10 @@ impl Pile {
         (self.inbox.take_all()).map(|parcel| unsafe { Box::from_raw(parcel) }.queue)
     }
 
-    /// Whether a worker has run out of time.
-    pub(super) fn has_ripe(&self) -> bool {
-        self.begun_at.load(Relaxed) != NEVER
-    }
-
-    pub(super) fn is_behind(&self, now: Duration) -> bool {
-        now.saturating_sub(Duration::from_micros(self.begun_at.load(Relaxed))) > BEHIND
+    /// For how long workers have found ripe garbage without a break, if they last did.
+    pub(super) fn behind_by(&self, now: Duration) -> Option<Duration> {
+        let begun_at = self.begun_at.load(Relaxed);
+        (begun_at != NEVER).then(|| now.saturating_sub(Duration::from_micros(begun_at)))
     }
 
     fn with_lock<R>(&self, work: impl FnOnce(&mut Sorted) -> R) -> Option<R> {

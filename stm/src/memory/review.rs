@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use super::collect::STRIDE;
 use super::pile::{Left, pile};
-use super::{Collect, Garbage, Kind, Memory, epoch, reclaimer};
+use super::{Collect, Kind, Memory, epoch, reclaimer};
 use crate::sync;
 
 /// A batch is sealed at this size or age. Both grow with the number of threads, as its cost does.
@@ -20,6 +20,10 @@ pub(super) const TIME_LIMIT: Duration = Duration::from_micros(200);
 const MOST_SURPLUS: usize = 256;
 /// So many items left waiting mean that the thread, or the reclaimer, cannot get at them.
 const BACKLOG: usize = 4096;
+/// How long the reclaimer may have had work without a break before those who caused it help, and
+/// before everybody does.
+const BEHIND: Duration = Duration::from_millis(500);
+const FAR_BEHIND: Duration = Duration::from_secs(5);
 
 /// So many plain values may stay with an idle thread.
 const FEW: usize = 32;
@@ -35,14 +39,13 @@ pub(super) enum Retired {
 
 /// What a bin holds once its batch has been sealed.
 struct Sealed {
-    /// Ripe, and taken out for their destructors to be run.
-    surplus: Vec<Garbage>,
-    /// Nothing is left that should have gone by now.
-    has_kept_up: bool,
+    /// For each kind, how many ripe items it has beyond those kept for trading.
+    surplus: [usize; Kind::ALL.len()],
+    /// Whatever becomes of its users' values.
     needs_reclaimer: bool,
     plain: usize,
     unripe: usize,
-    ripe_with_destructors: usize,
+    with_destructors: usize,
 }
 
 impl Memory {
@@ -51,25 +54,40 @@ impl Memory {
     #[cold]
     #[inline(never)]
     pub(super) fn review(&self, collect: Collect, retired: Retired) {
+        if retired == Retired::Scraps && self.is_destroying_bounded() {
+            // A review this deep would take too much stack. One follows the end of the allowance.
+            return self.end_allowance_if(self.pace.unsealed.get() > 2 * BATCH);
+        }
         let Some((now, is_sparse)) = self.end_batch() else {
             if retired != Retired::Scraps || self.pace.unsealed.get() > 2 * BATCH {
                 self.announce();
             }
             return;
         };
-        let mut sealed = self.seal_bin(collect, is_sparse);
-        if sealed.needs_reclaimer || (retired != Retired::Scraps && sealed.plain > FEW) {
-            // Before destructors that may block.
+        let sealed = self.seal_bin(is_sparse);
+        let is_to_destroy_all = collect == Collect::Everything
+            && sealed.with_destructors == sealed.surplus[Kind::User as usize]
+            && sealed.with_destructors <= STRIDE;
+        // Before destructors, which may block. A program that leaves nothing starts no thread.
+        if sealed.needs_reclaimer
+            || (sealed.with_destructors > 0 && !is_to_destroy_all)
+            || (retired != Retired::Scraps && sealed.plain > FEW)
+        {
             self.announce();
         }
-        self.destroy_until(&mut sealed.surplus, now + TIME_LIMIT);
-        self.hand_over(sealed.surplus);
-        if sealed.has_kept_up {
+        let mut has_kept_up = true;
+        for (kind, surplus) in Kind::ALL.into_iter().zip(sealed.surplus) {
+            has_kept_up &= surplus == 0
+                || (collect.allows(kind) && self.destroy_surplus(kind, surplus, now + TIME_LIMIT));
+        }
+        if has_kept_up {
             self.record().bin.note_attended();
+        } else {
+            self.announce();
         }
         if !self.is_pinned() {
             if retired == Retired::Destructors {
-                self.bound_the_backlog(collect, now, sealed.ripe_with_destructors);
+                self.bound_the_backlog(collect, now, sealed.with_destructors);
             }
             // Some thread is descheduled while pinned.
             if sealed.unripe > BACKLOG + BATCH_PER_THREAD * epoch::record_count() {
@@ -100,45 +118,61 @@ impl Memory {
         Some((now, is_sparse))
     }
 
-    fn seal_bin(&self, collect: Collect, is_sparse: bool) -> Sealed {
+    fn seal_bin(&self, is_sparse: bool) -> Sealed {
         let (seal, horizon) = (epoch::seal(), epoch::horizon());
-        let (mut surplus, mut has_kept_up, mut unripe) = (Vec::new(), true, 0);
+        let (mut surplus, mut unripe) = ([0; Kind::ALL.len()], 0);
         let mut bin = self.open_bin();
         for kind in Kind::ALL {
             let queue = bin.queue(kind);
             let batch = queue.seal(seal);
             queue.ripen(horizon);
             // A busy thread keeps a batch to trade, which spares it most trips to the allocator.
-            let excess = (queue.ripe()).saturating_sub(if is_sparse { 0 } else { batch });
-            let taken = excess.min(MOST_SURPLUS) * usize::from(collect.allows(kind));
-            for garbage in (0..taken).filter_map(|_| queue.pop_ripe()) {
-                match kind {
-                    Kind::Plain => garbage.destroy(&self.spares),
-                    _ => surplus.push(garbage),
-                }
+            let mut excess = (queue.ripe()).saturating_sub(if is_sparse { 0 } else { batch });
+            if kind == Kind::Plain {
+                let freed = excess.min(MOST_SURPLUS);
+                let plain = (0..freed).filter_map(|_| queue.pop_ripe());
+                plain.for_each(|garbage| garbage.destroy(&self.spares));
+                excess -= freed;
             }
-            has_kept_up &= taken == excess;
+            surplus[kind as usize] = excess;
             unripe += queue.len() - queue.ripe();
             queue.compact();
         }
         Sealed {
             surplus,
-            has_kept_up,
             needs_reclaimer: bin.needs_reclaimer(),
             plain: bin.queue(Kind::Plain).len(),
             unripe,
-            ripe_with_destructors: bin.queue(Kind::User).ripe(),
+            with_destructors: bin.queue(Kind::User).len(),
         }
     }
 
-    /// Keeps threads that make garbage from outrunning the one reclaimer.
-    fn bound_the_backlog(&self, collect: Collect, now: Duration, ripe: usize) {
+    /// Returns whether it got through them all. Each stays in the bin until its turn.
+    fn destroy_surplus(&self, kind: Kind, surplus: usize, deadline: Duration) -> bool {
+        if kind == Kind::Plain {
+            return false;
+        }
+        for left in (0..surplus).rev().take(MOST_SURPLUS) {
+            let garbage = self.open_bin().queue(kind).pop_ripe();
+            self.destroy_bounded(garbage.into_iter());
+            if left == 0 || sync::uptime() >= deadline {
+                return left == 0;
+            }
+        }
+        false
+    }
+
+    /// Keeps threads that make garbage from outrunning the one reclaimer. Those that have left it
+    /// little are asked last, since another's garbage can be slow to free.
+    fn bound_the_backlog(&self, collect: Collect, now: Duration, in_bin: usize) {
+        let is_a_cause = self.pace.has_handed_over.take() || in_bin > BACKLOG;
+        let behind = pile().behind_by(now);
         if reclaimer::is_unattended() {
             // With no reclaimer, even a call that should run no destructor has to in the end.
-            if (ripe > BACKLOG || pile().has_ripe()) && self.may_collect() {
+            if (is_a_cause || behind.is_some()) && self.may_collect() {
                 self.stand_in_for_reclaimer();
             }
-        } else if pile().is_behind(now) {
+        } else if behind > Some(if is_a_cause { BEHIND } else { FAR_BEHIND }) {
             if collect == Collect::Everything {
                 if pile().work(self, now + TIME_LIMIT) != Left::Nothing {
                     self.request_reclaimer();
