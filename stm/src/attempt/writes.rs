@@ -85,7 +85,11 @@ impl Table {
     ) -> Option<(usize, u64)> {
         let (position, first, bucket) = (self.len, self.first, self.bucket(cell));
         let next = bucket.get();
-        let Some((entry, (seen, word))) = self.entries.get(position).zip(find(next < first)) else {
+        let Some((seen, word)) = find(next < first) else {
+            rarely();
+            return None;
+        };
+        let Some(entry) = self.entries.get(position) else {
             rarely();
             return None;
         };

@@ -195,7 +195,14 @@ fn commit_writes(attempt: &Attempt, local: &Local, dispatch: &mut impl Dispatch)
         local.committer.commit(logs, |step| dispatch.reached(step))
     }
     match attempt.write_count() {
-        1 => commit_exactly::<1>(attempt, local, dispatch),
+        // The call would be a tenth of so small a transaction.
+        1 => match attempt
+            .ordinary_logs::<1>()
+            .filter(|logs| logs.reads.is_empty())
+        {
+            Some(logs) => commit(Logs { reads: &[], ..logs }, local, dispatch),
+            None => commit_exactly::<1>(attempt, local, dispatch),
+        },
         2 => commit_exactly::<2>(attempt, local, dispatch),
         _ => commit_any(attempt, local, dispatch),
     }
