@@ -7,9 +7,14 @@ use std::time::{Duration, Instant};
 /// The time from the first start to the last end of `work(0)` to `work(threads - 1)`.
 ///
 /// Each thread reads the clock itself, after a barrier, which leaves out spawning and joining.
+/// They are pinned to the cores in turn, since in so short a run the scheduler may leave two on one.
 pub fn time(threads: u64, work: impl Fn(u64) + Sync) -> Duration {
     let barrier = Barrier::new(threads as usize);
-    let timed = |thread| {
+    let cores = core_affinity::get_core_ids().unwrap_or_default();
+    let timed = |thread: u64| {
+        if !cores.is_empty() {
+            core_affinity::set_for_current(cores[thread as usize % cores.len()]);
+        }
         barrier.wait();
         let start = Instant::now();
         work(thread);
