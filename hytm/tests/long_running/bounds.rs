@@ -89,6 +89,28 @@ fn every_other_way_to_wait_or_defer_keeps_the_heap_flat() {
 }
 
 #[test]
+fn very_wide_waits_leave_little_even_among_many_sleeping_tasks() {
+    let (flags, quiet): (Vec<_>, _) = (
+        (0..2000).map(|_| TVar::new(false)).collect(),
+        TVar::new(false),
+    );
+    let mut context = Context::from_waker(Waker::noop());
+    let sleep = |_| Box::pin(atomically_async(|tx| guard(quiet.read(tx)?)));
+    alone(|| {
+        let mut sleepers: Vec<_> = (0..1000).map(sleep).collect();
+        for sleeper in &mut sleepers {
+            assert!(sleeper.as_mut().poll(&mut context).is_pending());
+        }
+        let mut wait =
+            || _ = pin!(atomically_async(|tx| any_is_set(tx, &flags))).poll(&mut context);
+        wait();
+        let before = live();
+        (0..100).for_each(|_| wait());
+        assert!(live() - before < 512 * KIB, "{}", live() - before);
+    });
+}
+
+#[test]
 fn threads_that_come_and_go_keep_the_heap_flat() {
     let counter = TVar::new(0);
     let bump = || elsewhere(|| atomically(|tx| counter.modify(tx, |n| n + 1)));

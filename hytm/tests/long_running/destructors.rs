@@ -171,3 +171,46 @@ fn a_transaction_inside_a_clone_leaves_the_value_protected() {
         assert_eq!(drops.get(), 1);
     });
 }
+
+#[test]
+fn a_waker_that_waits_for_a_flush_elsewhere_gets_it() {
+    struct Flusher;
+    impl std::task::Wake for Flusher {
+        fn wake(self: Arc<Self>) {
+            elsewhere(flush);
+        }
+    }
+    let text = TVar::new(String::new());
+    let wait = hytm::atomically_async(|tx| hytm::guard(!text.read_ref(tx)?.is_empty()));
+    let (mut wait, waker) = (Box::pin(wait), Arc::new(Flusher).into());
+    let mut poll = || {
+        wait.as_mut()
+            .poll(&mut std::task::Context::from_waker(&waker))
+    };
+    alone(|| {
+        assert!(poll().is_pending());
+        set(&text, String::from("ready"));
+        assert!(poll().is_ready());
+    });
+}
+
+#[test]
+fn a_closure_may_exit_the_process_before_a_destructor_that_flushes() {
+    assert_eq!(crate::in_new_process("child_exits_in_a_closure", &[]), "");
+}
+
+#[test]
+#[ignore = "needs a new process"]
+fn child_exits_in_a_closure() {
+    thread_local!(static FLUSHER: OnDrop<fn()> = const { OnDrop(flush) });
+    FLUSHER.with(|_| ());
+    let text = TVar::new(String::new());
+    crate::support::guarded(|| {
+        atomically::<(), _>(|tx| {
+            text.write(tx, String::from("never committed"))?;
+            // What the test harness would have said, had it been left to.
+            println!("1 passed");
+            std::process::exit(0)
+        });
+    });
+}

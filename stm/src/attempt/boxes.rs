@@ -68,7 +68,8 @@ impl Boxes {
         &mut self,
     ) -> impl ExactSizeIterator<Item = (Garbage, Kind)> + use<> {
         let (records, len) = (self.records.as_ptr(), self.records.len());
-        self.records.clear();
+        // SAFETY: a length of zero claims nothing, and leaves the records where they are.
+        unsafe { self.records.set_len(0) };
         (0..len).map(move |index| {
             // SAFETY: the records are still in place, and the commit has unlinked each box.
             unsafe {

@@ -117,6 +117,12 @@ impl Attempt {
         unsafe { self.room.boxes.replaced() }
     }
 
+    /// Makes every later access fail.
+    pub(crate) fn abandon(&mut self) {
+        (self.flags.route, self.flags.doom) = (Route::Direct, Some(Doom::Conflict));
+        self.gate.bound = 0;
+    }
+
     /// Frees the logs once no late helper can be reading them.
     pub(crate) fn retire(self, memory: &Memory) {
         memory.leave(Garbage::boxed(Box::new(self)));

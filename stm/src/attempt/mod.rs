@@ -301,6 +301,9 @@ impl Attempt {
 
     #[cold]
     fn open_for_write_slowly(&mut self, cell: CellRef, is_read: bool) -> Option<usize> {
+        if self.flags.doom.is_some() {
+            return None;
+        }
         if let Some(position) = self.room.writes.position(cell) {
             self.room.writes.prepare_to_overwrite(position);
             return Some(position);

@@ -51,6 +51,8 @@ impl Attempt {
             true => 0,
             false => self.small_attempts + 1,
         };
+        // An attempt in a section would take these entries for its own.
+        self.room.writes.clear();
         let mut large = self.modest.take().unwrap_or_else(|| Box::new(Room::new()));
         mem::swap(&mut *large, &mut self.room);
         let (memory, large) = (&self.committer.memory, Garbage::boxed(large));

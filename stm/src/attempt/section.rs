@@ -28,6 +28,8 @@ impl Attempt {
     #[inline(always)]
     pub(crate) fn leave_section(&mut self) {
         self.flags.route = Route::Direct;
+        // It is an earlier attempt's, whose cells may be gone.
+        self.room.writes.clear();
     }
 
     #[inline(always)]

@@ -113,6 +113,13 @@ impl Memory {
         self.trade_plain(std::iter::once(garbage), Retired::Scraps, || {});
     }
 
+    /// As `retire_plain`, for an item that is worth a review of its own, and the reclaimer's care.
+    pub(crate) fn retire_bulky(&self, garbage: Garbage) {
+        self.count_retired(EXTRA_PLAIN_STRIDE);
+        self.retire_plain(garbage);
+        self.announce();
+    }
+
     /// As `retire`, if every item is plain.
     #[inline(always)]
     pub(crate) fn retire_all_plain(
@@ -149,20 +156,23 @@ impl Memory {
 
     /// Destroys `items`, which have been unlinked, after a grace period. Once they are in the bin,
     /// it calls `unpin`, and then runs the destructors that `collect` allows. Unless that is
-    /// `Nothing`, `unpin` has to end any attempt.
+    /// `Nothing`, `unpin` has to end any attempt. If it `runs_user_code`, the collection begins
+    /// only after it, so that such code cannot hold up a `flush`.
     #[cfg_attr(not(debug_assertions), inline(always))]
     pub(crate) fn retire(
         &self,
         items: impl ExactSizeIterator<Item = (Garbage, Kind)>,
         collect: Collect,
+        runs_user_code: bool,
         unpin: impl FnOnce(),
     ) {
         let kind = match collect {
             Collect::Library => Kind::Library,
             _ => Kind::User,
         };
-        let collecting =
-            (collect != Collect::Nothing && self.may_collect()).then(|| Collecting::begin(self));
+        let begin =
+            || (collect != Collect::Nothing && self.may_collect()).then(|| Collecting::begin(self));
+        let mut collecting = if runs_user_code { None } else { begin() };
         let mut owed = items.len();
         let unsealed = self.count_retired(owed);
         let mut bin = self.open_bin();
@@ -184,7 +194,10 @@ impl Memory {
         unpin();
 
         lot.destroy(self);
-        if lot.len == LOT {
+        if runs_user_code {
+            collecting = begin();
+            self.collect_more(kind, collecting.as_ref().map_or(0, |_| owed));
+        } else if lot.len == LOT {
             self.collect_more(kind, owed - LOT);
         }
         let collect = collecting.as_ref().map_or(Collect::Nothing, |_| collect);

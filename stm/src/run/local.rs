@@ -196,11 +196,8 @@ impl Local {
 
 impl Drop for Local {
     fn drop(&mut self) {
-        // A closure that calls `exit` leaves its attempt half done, and it leaks.
-        if !self.in_attempt() {
-            // SAFETY: this is the attempt's last use.
-            unsafe { self.attempt().read() }.retire(self.memory());
-        }
+        // SAFETY: this is the attempt's last use.
+        unsafe { self.attempt().read() }.retire(self.memory());
     }
 }
 
@@ -240,6 +237,14 @@ impl Drop for Entered {
         #[cold]
         fn detach(local: NonNull<Local>) {
             let _ = CURRENT.try_with(|current| current.set(ptr::null()));
+            // SAFETY: it is ours until it is freed below.
+            let state = unsafe { local.as_ref() };
+            if state.in_attempt() {
+                // A closure has called `exit`, and may have left a way to its attempt behind.
+                // SAFETY: that closure never resumes.
+                unsafe { &mut *state.attempt() }.abandon();
+                return state.memory().unpin_outermost();
+            }
             // SAFETY: it came from a box, and nothing can reach it any more.
             drop(unsafe { Box::from_raw(local.as_ptr()) });
         }

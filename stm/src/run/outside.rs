@@ -130,7 +130,7 @@ pub(crate) unsafe fn write_alone(cell: CellRef, new: u64, boxing: Option<Boxing>
     match boxing.map(|boxing| (unsafe { boxing.garbage(old) }, boxing.kind)) {
         None => unpin(),
         Some((plain, Kind::Plain)) => memory.retire_all_plain(iter::once(plain), unpin),
-        Some(replaced) => memory.retire(iter::once(replaced), collect, unpin),
+        Some(replaced) => memory.retire(iter::once(replaced), collect, true, unpin),
     }
     if collect == Collect::Everything && memory::is_unattended() {
         memory.stand_in_for_reclaimer();

@@ -230,7 +230,7 @@ fn conclude(outcome: Outcome, attempt: &Attempt, local: &Local) -> bool {
 /// The end of a commit that leaves nothing but the boxes that it replaced.
 #[inline(never)]
 fn retire_boxes(local: &Local, collect: Collect) {
-    hand_over_boxes(local, collect, || {
+    hand_over_boxes(local, collect, false, || {
         local.memory().unpin_outermost();
         local.activity.set(Activity::Idle);
     });
@@ -238,7 +238,7 @@ fn retire_boxes(local: &Local, collect: Collect) {
 
 /// Retires what a committed attempt replaced, has `end` end it, and collects.
 #[cfg_attr(not(debug_assertions), inline(always))]
-fn hand_over_boxes(local: &Local, collect: Collect, end: impl FnOnce()) {
+fn hand_over_boxes(local: &Local, collect: Collect, runs_user_code: bool, end: impl FnOnce()) {
     // SAFETY: its `Running` has made its last access, and nothing uses it until `end` is called.
     let (is_plain, replaced) = unsafe {
         let attempt = &mut *local.attempt();
@@ -246,7 +246,9 @@ fn hand_over_boxes(local: &Local, collect: Collect, end: impl FnOnce()) {
     };
     match is_plain {
         true => (local.memory()).retire_all_plain(replaced.map(|(garbage, _)| garbage), end),
-        false => local.memory().retire(replaced, collect, end),
+        false => local
+            .memory()
+            .retire(replaced, collect, runs_user_code, end),
     }
 }
 
@@ -262,7 +264,7 @@ fn clean_up(local: &Local, committed: bool, collect: Collect) {
     let hooks = attempt.tidy(committed);
     // An attempt that did not commit has no boxes after `tidy`.
     match attempt.has_boxes() {
-        true => hand_over_boxes(local, collect, || end_attempt(local)),
+        true => hand_over_boxes(local, collect, true, || end_attempt(local)),
         false => end_attempt(local),
     }
     if committed && collect == Collect::Everything && memory::is_unattended() {

@@ -39,16 +39,24 @@ impl<T> Deref for Member<T> {
     }
 }
 
+/// About how many times the usual memory an item holds.
+pub(super) trait Weight {
+    fn weight(&self) -> usize;
+}
+
+/// An item this heavy is not left waiting for a batch to fill.
+const HEAVY: usize = 16;
+
 pub(super) struct Roster<T> {
     head: AtomicPtr<Node<T>>,
     /// Those who have not left.
     members: AtomicUsize,
-    /// About how many have left since the last sweep.
+    /// About the weight of those who have left since the last sweep.
     departures: AtomicUsize,
 }
 
 /// Once an item has left, dropping it must be plain work.
-impl<T: Send + Sync + 'static> Roster<T> {
+impl<T: Weight + Send + Sync + 'static> Roster<T> {
     pub(super) const fn new() -> Self {
         Self {
             head: AtomicPtr::new(ptr::null_mut()),
@@ -97,13 +105,14 @@ impl<T: Send + Sync + 'static> Roster<T> {
                 memory::drop_value::<Node<T>>(member.0.as_ptr().cast(), &Spares::default())
             };
         }
+        let weight = member.weight();
         // A sweep may retire the node before the swap below has returned.
         let _pin = memory.pin();
         // SAFETY: the node has not left yet, and then the pin keeps it.
         let next = unsafe { &member.0.as_ref().next };
         let tag = |next: *mut Node<T>| Some(next.map_addr(|address| address | HAS_LEFT));
         let _ = next.fetch_update(SeqCst, SeqCst, tag);
-        let departures = self.departures.load(Relaxed) + 1;
+        let departures = self.departures.load(Relaxed) + weight;
         if departures < self.members.fetch_sub(1, SeqCst) {
             return self.departures.store(departures, Relaxed);
         }
@@ -122,10 +131,13 @@ impl<T: Send + Sync + 'static> Roster<T> {
             if next.addr() & HAS_LEFT == 0 {
                 (link, current) = (&node.next, next);
             } else if (link.compare_exchange(current, untagged(next), SeqCst, SeqCst)).is_ok() {
+                let is_heavy = node.item.weight() >= HEAVY;
                 // SAFETY: it came from `allocate`. We unlinked it, and one swap alone can.
-                memory.retire_plain(unsafe {
-                    Garbage::new(current.cast(), memory::drop_value::<Node<T>>)
-                });
+                let node = unsafe { Garbage::new(current.cast(), memory::drop_value::<Node<T>>) };
+                match is_heavy {
+                    true => memory.retire_bulky(node),
+                    false => memory.retire_plain(node),
+                }
                 current = untagged(next);
             } else {
                 link = &self.head;

@@ -82,7 +82,11 @@ impl Signal {
 
     /// Ends the wait, so that stale entries keep no task alive. Returns the turn, if it has one.
     pub(super) fn cancel(&self) -> Option<usize> {
-        let earlier = self.end(WITHOUT_TURN).err()?;
-        (earlier != WITHOUT_TURN).then_some(earlier as usize)
+        match self.end(WITHOUT_TURN) {
+            Ok(unused) => contain(|| drop(unused)),
+            Err(WITHOUT_TURN) => {}
+            Err(list) => return Some(list as usize),
+        }
+        None
     }
 }

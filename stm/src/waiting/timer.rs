@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::time::Duration;
 
 use super::list::WaitList;
-use super::roster::{Member, Roster};
+use super::roster::{Member, Roster, Weight};
 use super::signal::{Signal, Wakeup, Wakeups};
 use super::watch::{FIRST_LOOK, RAREST_LOOK, Suspicion, Watch};
 use crate::memory::{Memory, Participant};
@@ -42,6 +42,12 @@ struct TaskWatch {
     /// For when the thread that took the first is stopped before delivering it.
     second_wakeup: Signal,
     is_noticed: AtomicBool,
+}
+
+impl Weight for TaskWatch {
+    fn weight(&self) -> usize {
+        1 + self.watch.sources.len() / 4
+    }
 }
 
 /// A task that the timer watches. The timer does not stop until it has left.

@@ -1,7 +1,8 @@
 //! Which pages to touch on Linux, and how often the process may.
 //!
 //! Only private mappings are touched: loaded programs, and the memory around this thread's stack
-//! and thread pointers. A touch of an address that has been unmapped meanwhile just fails.
+//! and thread pointers. A touch of an address that has been unmapped meanwhile just fails. If it has
+//! been mapped again, the new mapping is touched, which leaves ordinary memory as it was.
 
 mod kernel;
 mod maps;
