@@ -205,19 +205,26 @@ impl Attempt {
     /// An access that gives `None` has doomed the attempt.
     #[inline(always)]
     pub(crate) fn read(&mut self, cell: CellRef) -> Option<u64> {
+        match self.read_quickly(cell) {
+            Some(word) => Some(word),
+            None => self.read_out_of_line(cell),
+        }
+    }
+
+    /// It has one way out, so that it stays small enough for callers' own wrappers to be inlined.
+    #[inline(always)]
+    fn read_quickly(&mut self, cell: CellRef) -> Option<u64> {
         if self.flags.route != Route::Direct {
             sync::rarely();
             if self.flags.route == Route::Isolated {
-                return self.read_in_place(cell);
+                return section::read_in_place(cell);
             }
             if self.room.writes.may_hold(cell) {
-                return self.read_out_of_line(cell);
+                return None;
             }
         }
-        match cell.read(self.gate) {
-            Some((_, word)) if self.room.reads.try_push(cell) => Some(word),
-            _ => self.read_out_of_line(cell),
-        }
+        let (_, word) = cell.read(self.gate)?;
+        self.room.reads.try_push(cell).then_some(word)
     }
 
     /// A read whose inlined path has failed. Asking the flag keeps its result off that path.
@@ -227,17 +234,17 @@ impl Attempt {
         #[inline(never)]
         fn read_or_doom(attempt: &mut Attempt, cell: CellRef) -> u64 {
             // A logged rerun of `read_only` comes here for every cell.
-            let quick = attempt.flags.route == Route::Direct;
-            match quick.then(|| cell.read(attempt.gate)).flatten() {
-                Some((_, word)) if attempt.room.reads.try_push(cell) => word,
-                _ => attempt.read_slowly(cell).unwrap_or(0),
-            }
+            let word = attempt.read_quickly(cell);
+            word.or_else(|| attempt.read_slowly(cell)).unwrap_or(0)
         }
         let word = read_or_doom(self, cell);
         self.flags.doom.is_none().then_some(word)
     }
 
     fn read_slowly(&mut self, cell: CellRef) -> Option<u64> {
+        if self.flags.route == Route::Isolated {
+            return self.fail(Doom::Conflict);
+        }
         if let Some(position) = self.room.writes.position(cell) {
             return Some(self.room.writes.word(position));
         }

@@ -10,6 +10,18 @@ use super::{Attempt, Doom, Mode, Route};
 use crate::cell::orec;
 use crate::cell::{CellRef, clock};
 use crate::commit::{Age, Blocker, Outcome};
+use crate::sync::rarely;
+
+#[inline(always)]
+pub(super) fn read_in_place(cell: CellRef) -> Option<u64> {
+    let (found, word) = cell.pair.load();
+    // Half of a software commit may be written back, so an owned value is unusable.
+    if orec::is_token(found) {
+        rarely();
+        return None;
+    }
+    Some(word)
+}
 
 impl Attempt {
     /// Reading the clock now would make the section abort whenever anyone advanced it. Of the
@@ -38,21 +50,11 @@ impl Attempt {
     }
 
     #[inline(always)]
-    pub(super) fn read_in_place(&mut self, cell: CellRef) -> Option<u64> {
-        let (found, word) = cell.pair.load();
-        // Half of a software commit may be written back, so an owned value is unusable.
-        if orec::is_token(found) {
-            return self.fail(Doom::Conflict);
-        }
-        Some(word)
-    }
-
-    #[inline(always)]
     pub(super) fn open_in_place(&mut self, cell: CellRef) -> Option<u64> {
         if cell.attention() != 0 {
             self.attend_in_place(cell)?;
         }
-        self.read_in_place(cell)
+        read_in_place(cell).or_else(|| self.fail(Doom::Conflict))
     }
 
     /// The read log, which a section has no other use for, lists the cells with sleepers.
