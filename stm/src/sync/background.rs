@@ -3,6 +3,7 @@
 //! | `state`    | meaning                                           |
 //! | ---------- | ------------------------------------------------- |
 //! | `STOPPED`  | there is no thread                                |
+//! | `STARTING` | somebody is trying to start it, and may fail      |
 //! | `RUNNING`  | it will find all work that it has been told about |
 //! | `NOTIFIED` | it has to look for work again before it may stop  |
 //!
@@ -19,8 +20,9 @@ use super::os::with_signals_blocked;
 use super::setting::is_off;
 
 const STOPPED: u8 = 0;
-const RUNNING: u8 = 1;
-const NOTIFIED: u8 = 2;
+const STARTING: u8 = 1;
+const RUNNING: u8 = 2;
+const NOTIFIED: u8 = 3;
 
 /// As much as a main thread has, since it runs the program's destructors.
 const STACK_SIZE: usize = 8 << 20;
@@ -84,9 +86,18 @@ impl Background {
         cfg!(hytm_loom) || self.state.load(SeqCst) != STOPPED
     }
 
+    /// Whether the thread is known to exist. While it is only starting, nobody may count on it.
+    pub(crate) fn has_started(&self) -> bool {
+        cfg!(hytm_loom) || matches!(self.state.load(SeqCst), RUNNING | NOTIFIED)
+    }
+
     /// Has the thread look for work, if there is one. This never allocates or blocks.
     pub(crate) fn notify(&self) -> bool {
-        let noted = |state: u8| (state != STOPPED).then_some(NOTIFIED);
+        let noted = |state: u8| match state {
+            STOPPED => None,
+            STARTING => Some(STARTING),
+            _ => Some(NOTIFIED),
+        };
         if self.state.fetch_update(SeqCst, SeqCst, noted).is_err() {
             return cfg!(hytm_loom);
         }
@@ -106,15 +117,24 @@ impl Background {
             if !is_allowed() {
                 return false;
             }
-            if (self
-                .state
-                .compare_exchange(STOPPED, NOTIFIED, SeqCst, SeqCst))
-            .is_ok()
-            {
-                return self.spawn(main);
+            if let Some(has_started) = self.start(|| self.spawn(main)) {
+                return has_started;
             }
         }
         true
+    }
+
+    /// Gives `None` if another caller has come first.
+    fn start(&self, spawn: impl FnOnce() -> bool) -> Option<bool> {
+        (self
+            .state
+            .compare_exchange(STOPPED, STARTING, SeqCst, SeqCst))
+        .ok()?;
+        let has_started = spawn();
+        let next = if has_started { NOTIFIED } else { STOPPED };
+        // This fails if the thread has begun its first round.
+        let _ = self.state.compare_exchange(STARTING, next, SeqCst, SeqCst);
+        Some(has_started)
     }
 
     fn spawn(&'static self, main: fn()) -> bool {
@@ -124,9 +144,6 @@ impl Background {
             let builder = builder.stack_size(STACK_SIZE);
             has_started = builder.spawn(move || self.run(main)).is_ok();
         });
-        if !has_started {
-            self.state.store(STOPPED, SeqCst);
-        }
         has_started
     }
 
@@ -148,7 +165,7 @@ impl Background {
 
     /// The thread calls this before it looks for work. Returns whether it had been notified.
     pub(crate) fn begin_round(&self) -> bool {
-        self.state.swap(RUNNING, SeqCst) == NOTIFIED
+        self.state.swap(RUNNING, SeqCst) != RUNNING
     }
 
     /// The thread waits until it is notified, or for about `longest`.
@@ -172,5 +189,25 @@ impl Background {
         self.state.store(STOPPED, SeqCst);
         self.thread.store(ptr::null_mut(), SeqCst);
         self.unparking.store(0, SeqCst);
+    }
+}
+
+#[cfg(all(test, not(hytm_loom)))]
+mod tests {
+    use super::Background;
+
+    #[test]
+    fn nobody_counts_on_a_thread_that_may_yet_fail_to_start() {
+        for succeeds in [false, true] {
+            let thread = Background::new("unused");
+            let outcome = thread.start(|| {
+                assert_eq!(thread.start(|| unreachable!()), None);
+                thread.notify();
+                assert!(!thread.has_started());
+                succeeds
+            });
+            assert_eq!((outcome, thread.has_started()), (Some(succeeds), succeeds));
+            assert_eq!(thread.is_running(), succeeds);
+        }
     }
 }

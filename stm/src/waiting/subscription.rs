@@ -75,8 +75,6 @@ enum Kept {
 /// It has to end in `cancel` and `leave`.
 pub(crate) struct Subscription {
     kept: Kept,
-    /// A timer is watching the task.
-    has_timer: bool,
 }
 
 impl Subscription {
@@ -106,22 +104,11 @@ impl Subscription {
             sources,
             deadline,
         };
-        match sleeper.task {
-            Some((second_wakeup, id)) => {
-                let (task, has_timer) = timer::enrol(watch, second_wakeup);
-                Self {
-                    kept: Kept::Task(task, id),
-                    has_timer,
-                }
-            }
-            None => {
-                let attendance = is_crowded.then(timer::attend);
-                Self {
-                    has_timer: false,
-                    kept: Kept::Thread(watch, attendance),
-                }
-            }
-        }
+        let kept = match sleeper.task {
+            Some((second_wakeup, id)) => Kept::Task(timer::enrol(watch, second_wakeup), id),
+            None => Kept::Thread(watch, is_crowded.then(timer::attend)),
+        };
+        Self { kept }
     }
 
     fn watch(&self) -> &Watch {
@@ -149,7 +136,7 @@ impl Subscription {
 
     /// Whether a task has a deadline that no timer will tell it of.
     pub(crate) fn must_poll(&self) -> bool {
-        !self.has_timer && self.watch().deadline != Duration::MAX
+        self.watch().deadline != Duration::MAX && !timer::has_started()
     }
 
     /// Blocks a thread until it is woken or its deadline has passed. Returns false if it has found

@@ -53,15 +53,15 @@ impl Weight for TaskWatch {
 /// A task that the timer watches. The timer does not stop until it has left.
 pub(super) struct Enrolled(Member<TaskWatch>);
 
-/// Also returns whether there is a timer.
-pub(super) fn enrol(watch: Watch, second_wakeup: Wakeup) -> (Enrolled, bool) {
+pub(super) fn enrol(watch: Watch, second_wakeup: Wakeup) -> Enrolled {
     let deadline = watch.deadline;
     let member = TASKS.push(TaskWatch {
         watch,
         second_wakeup: Signal::new(second_wakeup),
         is_noticed: AtomicBool::new(false),
     });
-    (Enrolled(member), look_by(deadline))
+    look_by(deadline);
+    Enrolled(member)
 }
 
 impl Enrolled {
@@ -94,11 +94,17 @@ pub(super) fn attend() -> Attendance {
     Attendance(())
 }
 
-/// Has the timer look for work by `deadline`. Returns false if there can be no timer.
-fn look_by(deadline: Duration) -> bool {
+/// Has the timer look for work by `deadline`, if there can be a timer.
+fn look_by(deadline: Duration) {
     let asleep_until = ASLEEP_UNTIL.load(SeqCst);
-    (asleep_until != AWAKE && Duration::from_micros(asleep_until) <= deadline)
-        || THREAD.request(run)
+    if asleep_until == AWAKE || Duration::from_micros(asleep_until) > deadline {
+        THREAD.request(run);
+    }
+}
+
+/// If so, it finds every task that has enrolled, and stays for them.
+pub(super) fn has_started() -> bool {
+    THREAD.has_started()
 }
 
 pub(super) fn is_running() -> bool {
