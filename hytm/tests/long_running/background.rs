@@ -60,7 +60,8 @@ fn child_watches_the_threads() {
         assert_eq!(background_threads(), []);
 
         for _ in 0..2 {
-            let wait = atomically_timeout_async(Duration::from_millis(1), |tx| {
+            // A time that passed before the task had slept would need no timer.
+            let wait = atomically_timeout_async(Duration::from_millis(300), |tx| {
                 guard(number.read(tx)? < 0)
             });
             assert_eq!(runtime().block_on(wait), Err(TimedOut));
