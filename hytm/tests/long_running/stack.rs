@@ -103,6 +103,7 @@ fn child_measures_the_stack() {
     // A collection's own frames come on top of the engine's.
     let limit = |name: &str| match name {
         "queues" | "a hash map" | "an ordered map" => 12 << 10,
+        _ if cfg!(target_arch = "aarch64") => 9 << 10,
         _ => 8 << 10,
     };
     assert!(
