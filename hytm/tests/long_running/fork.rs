@@ -12,11 +12,6 @@ use crate::alone;
 use crate::destructors::{assert_disconnects, beside_a_reader};
 use crate::support::{Census, OnDrop, amid, set};
 
-/// QEMU cannot start a thread in the child of a process that has several.
-fn can_fork() -> bool {
-    std::env::var_os("HYTM_TEST_RUNNER").is_none()
-}
-
 fn in_child(test: impl FnOnce()) {
     // SAFETY: the child uses the allocator and threads, which glibc allows, and then exits.
     unsafe {
@@ -41,9 +36,6 @@ fn values_are_freed() {
 
 #[test]
 fn beside_an_attempt_and_the_background_threads() {
-    if !can_fork() {
-        return;
-    }
     let (text, flag, gate) = (TVar::new(String::new()), TVar::new(false), Barrier::new(2));
     let time_out = || {
         let wait = atomically_timeout_async(Duration::from_millis(5), |tx| guard(flag.read(tx)?));
@@ -126,9 +118,6 @@ fn beside_a_commit_at_each_step() {
 
 #[test]
 fn beside_busy_threads() {
-    if !can_fork() {
-        return;
-    }
     let (texts, flag) = ([(); 2].map(|()| TVar::new(String::new())), TVar::new(false));
     let rewrite = |text: &str| {
         atomically(|tx| {
